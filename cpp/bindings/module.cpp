@@ -1,0 +1,234 @@
+// The Python face of the core. It is built once per instruction set, so its types are module-local.
+#include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include "core/cholesky_newton.hpp"
+#include "core/golub_kahan.hpp"
+#include "core/layered_earth.hpp"
+#include "core/spectrum.hpp"
+#include "core/tree.hpp"
+#include "core/truncated_cg.hpp"
+
+namespace py = pybind11;
+using namespace regtrust;
+
+namespace {
+
+using Unlocked = py::call_guard<py::gil_scoped_release>;
+using Contiguous = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+void check_size(Index size, Index expected) {
+  if (size != expected) {
+    throw py::value_error("expected a vector of " + std::to_string(expected) + " entries, got " +
+                          std::to_string(size));
+  }
+}
+
+// An operator whose products are Python functions.
+class PythonMap final : public LinearMap {
+ public:
+  PythonMap(Index rows, Index cols, py::function forward, py::function adjoint)
+      : rows_(rows), cols_(cols), forward_(std::move(forward)), adjoint_(std::move(adjoint)) {}
+  Index rows() const override { return rows_; }
+  Index cols() const override { return cols_; }
+  void apply(const VectorIn& v, VectorOut out) const override { call(forward_, v, out); }
+  void apply_adjoint(const VectorIn& w, VectorOut out) const override { call(adjoint_, w, out); }
+
+ private:
+  static void call(const py::function& function, const VectorIn& v, VectorOut out) {
+    const py::gil_scoped_acquire locked;
+    const auto result = function(Contiguous(v.size(), v.data())).cast<Contiguous>();
+    check_size(result.size(), out.size());
+    out = Eigen::Map<const Vector>(result.data(), result.size());
+  }
+
+  Index rows_, cols_;
+  py::function forward_, adjoint_;
+};
+
+DenseMap view(const py::array_t<double>& array) {
+  const bool by_rows = array.flags() & py::array::c_style;
+  if (array.ndim() != 2 || !(by_rows || array.flags() & py::array::f_style)) {
+    throw py::value_error("expected a contiguous matrix");
+  }
+  return {array.data(), array.shape(0), array.shape(1), by_rows};
+}
+
+void bind_subproblems(py::module_& module) {
+  py::class_<LinearMap>(module, "LinearMap", py::module_local())
+      .def(
+          "apply",
+          [](const LinearMap& J, const VectorIn& v) {
+            check_size(v.size(), J.cols());
+            Vector out(J.rows());
+            J.apply(v, out);
+            return out;
+          },
+          Unlocked())
+      .def(
+          "apply_adjoint",
+          [](const LinearMap& J, const VectorIn& w) {
+            check_size(w.size(), J.rows());
+            Vector out(J.cols());
+            J.apply_adjoint(w, out);
+            return out;
+          },
+          Unlocked());
+  py::class_<DenseMap, LinearMap>(module, "DenseMap", py::module_local())
+      .def(py::init(&view), py::arg("array").noconvert(), py::keep_alive<1, 2>());
+  py::class_<PythonMap, LinearMap>(module, "PythonMap", py::module_local())
+      .def(py::init<Index, Index, py::function, py::function>());
+
+  py::class_<Step>(module, "Step", py::module_local())
+      .def_readonly("step", &Step::step)
+      .def_readonly("alpha", &Step::alpha)
+      .def_readonly("iterations", &Step::iterations)
+      .def_readonly("alphas", &Step::alphas);
+  module.def(
+      "cholesky_newton",
+      [](const DenseMap& J, const VectorIn& residual, double radius, double rtol, double guess) {
+        check_size(residual.size(), J.rows());
+        return cholesky_newton(J, residual, radius, rtol, guess);
+      },
+      Unlocked());
+  module.def(
+      "truncated_cg",
+      [](const LinearMap& J, const VectorIn& residual, double radius, double eta, Index limit,
+         const std::string& rule) {
+        check_size(residual.size(), J.rows());
+        return truncated_cg(J, residual, radius, eta, limit,
+                            rule == "backtrack"  ? InnerStop::kBacktrack
+                            : rule == "monotone" ? InnerStop::kMonotone
+                                                 : InnerStop::kResidual);
+      },
+      Unlocked());
+  py::class_<GolubKahan>(module, "GolubKahan", py::module_local())
+      .def(py::init([](const LinearMap& J, const VectorIn& residual) {
+             check_size(residual.size(), J.rows());
+             const py::gil_scoped_release unlocked;
+             return GolubKahan(J, residual);
+           }),
+           py::keep_alive<1, 2>())
+      .def("extend", &GolubKahan::extend, Unlocked())
+      .def_property_readonly("size", &GolubKahan::size)
+      .def_property_readonly("exhausted", &GolubKahan::exhausted)
+      .def("bidiagonal", &GolubKahan::bidiagonal)
+      .def(
+          "expand",
+          [](const GolubKahan& subspace, const VectorIn& y) {
+            check_size(y.size(), subspace.size());
+            return subspace.expand(y);
+          },
+          Unlocked())
+      .def("trust_region_step", &GolubKahan::trust_region_step, Unlocked());
+}
+
+void bind_evidence(py::module_& module) {
+  using Array = Eigen::ArrayXd;
+  module.def("row_basis", &row_basis, Unlocked());
+  py::class_<Fit>(module, "Fit", py::module_local())
+      .def_readonly("alpha", &Fit::alpha)
+      .def_readonly("score", &Fit::score)
+      .def_readonly("variance", &Fit::variance)
+      .def_readonly("misfit", &Fit::misfit)
+      .def_readonly("freedom", &Fit::freedom);
+  py::class_<Spectrum>(module, "Spectrum", py::module_local())
+      .def(py::init([](Array values, Array data, Array residual, Array counts, double rest,
+                       double size) {
+        for (const Array* other : {&data, &residual, &counts}) {
+          check_size(other->size(), values.size());
+        }
+        return Spectrum{values, data, residual, counts, rest, size};
+      }))
+      .def_readonly("values", &Spectrum::values)
+      .def_property_readonly("largest", [](const Spectrum& s) { return s.values.maxCoeff(); })
+      .def("at", &Spectrum::at)
+      .def("likeliest", &Spectrum::likeliest)
+      .def("alpha_for_misfit", &Spectrum::alpha_for_misfit)
+      .def("alpha_for_freedom", &Spectrum::alpha_for_freedom)
+      .def("change", &Spectrum::change)
+      .def("damping", &Spectrum::damping);
+  py::class_<Ridge>(module, "Ridge", py::module_local())
+      .def(py::init([](const RowsIn& rows, const VectorIn& variances) {
+        const py::gil_scoped_release unlocked;
+        return Ridge(rows, variances);
+      }))
+      .def("spectrum", &Ridge::spectrum, Unlocked())
+      .def("solve", &Ridge::solve, Unlocked());
+}
+
+template <class Kernel>
+py::class_<Kernel> bind_kernel(py::module_& module, const char* name) {
+  return py::class_<Kernel>(module, name, py::module_local())
+      .def("integrate",
+           &integrate<Kernel>,
+           Unlocked())
+      .def("assemble_chosen", &assemble_chosen<Kernel>, Unlocked())
+      .def("assemble", [](const Kernel& kernel, const RowsIn& targets, const RowsIn& sources,
+                          const VectorIn& weights) {
+        // NumPy's allocator asks for huge pages, which makes a large matrix cheaper to fill.
+        Contiguous out({targets.cols(), sources.cols()});
+        Eigen::Map<RowMatrix> matrix(out.mutable_data(), targets.cols(), sources.cols());
+        {
+          const py::gil_scoped_release unlocked;
+          assemble(kernel, targets, sources, weights, matrix);
+        }
+        return out;
+      });
+}
+
+template <class Kernel>
+py::class_<Kernel> bind_line_kernel(py::module_& module, const char* name) {
+  return bind_kernel<Kernel>(module, name)
+      .def("integrate_on_tree", &integrate_on_tree<Kernel>, Unlocked())
+      .def(
+          "assemble_on_tree",
+          [](const Kernel& kernel, std::shared_ptr<Tree> tree, const RowsIn& sources,
+             const VectorIn& weights) { return TreeMatrix(kernel, tree, sources, weights); },
+          Unlocked());
+}
+
+void bind_models(py::module_& module) {
+  py::class_<Tree, std::shared_ptr<Tree>>(module, "Tree", py::module_local())
+      .def(py::init<const RowsIn&>());
+  py::class_<TreeMatrix, LinearMap>(module, "TreeMatrix", py::module_local());
+  bind_line_kernel<LogKernel>(module, "LogKernel").def(py::init<double>());
+  bind_line_kernel<LogDerivative>(module, "LogDerivative").def(py::init<double>());
+  bind_line_kernel<Strip<false>>(module, "Strip").def(py::init<>());
+  bind_line_kernel<Strip<true>>(module, "Column").def(py::init<>());
+  bind_kernel<Rectangle<false>>(module, "Rectangle").def(py::init<>());
+  bind_kernel<Rectangle<true>>(module, "Prism").def(py::init<>());
+  bind_kernel<CompiledKernel>(module, "CompiledKernel")
+      .def(py::init([](std::uintptr_t function, std::uintptr_t data, bool takes_data) {
+        return CompiledKernel{reinterpret_cast<void*>(function), reinterpret_cast<void*>(data),
+                              takes_data};
+      }));
+  // SciPy keeps a LowLevelCallable's signature as the name of a capsule, and its data as context.
+  module.def("open_capsule", [](const py::capsule& capsule) {
+    return py::make_tuple(reinterpret_cast<std::uintptr_t>(capsule.get_pointer()),
+                          reinterpret_cast<std::uintptr_t>(PyCapsule_GetContext(capsule.ptr())));
+  });
+  py::class_<LayeredEarth>(module, "LayeredEarth", py::module_local())
+      .def(py::init<const VectorIn&, const VectorIn&, const RowsIn&, const VectorIn&, bool>())
+      .def(
+          "respond",
+          [](const LayeredEarth& earth, const VectorIn& conductivities) {
+            auto response = earth.respond(conductivities);
+            return std::pair(std::move(response.readings), std::move(response.jacobian));
+          },
+          Unlocked());
+}
+
+}  // namespace
+
+PYBIND11_MODULE(REGTRUST_MODULE, module) {
+  set_interrupt_hook([] {
+    const py::gil_scoped_acquire locked;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  });
+  module.def("thread_count", &thread_count);
+  bind_subproblems(module);
+  bind_evidence(module);
+  bind_models(module);
+}

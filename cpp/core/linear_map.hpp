@@ -1,0 +1,25 @@
+// A matrix known by its products, which is all that the Krylov methods need.
+#pragma once
+
+#include "types.hpp"
+
+namespace regtrust {
+
+class LinearMap {
+ public:
+  virtual ~LinearMap() = default;
+  virtual Index rows() const = 0;
+  virtual Index cols() const = 0;
+  virtual void apply(const VectorIn& v, VectorOut out) const = 0;
+  virtual void apply_adjoint(const VectorIn& w, VectorOut out) const = 0;
+};
+
+// A trust-region step and how it was found.
+struct Step {
+  Vector step;
+  double alpha = kNaN;  // The multiplier in (J'J + alpha I) step = -J'r.
+  Index iterations = 0;
+  Vector alphas;  // Every alpha that Newton's method tried.
+};
+
+}  // namespace regtrust

@@ -1,0 +1,174 @@
+#include "tree.hpp"
+
+#include <complex>
+
+namespace regtrust {
+namespace {
+
+// Level targets use Chebyshev points, whose error falls as rho^-count for a singularity outside
+// the Bernstein ellipse rho. Uneven ones use a circle, where it falls as ratio^(-count / 2).
+// Both give about 1e-12.
+constexpr Index kChebyshevPoints = 24, kCirclePoints = 48;
+constexpr double kEllipse = 3.2, kCircleRatio = 3;
+
+double chebyshev_angle(Index j) { return kPi * (j + 0.5) / kChebyshevPoints; }
+
+struct ChebyshevRule {
+  ChebyshevRule() {
+    for (Index j = 0; j < kChebyshevPoints; ++j) {
+      nodes[j] = std::cos(chebyshev_angle(j));
+      weights[j] = (j % 2 ? -1 : 1) * std::sin(chebyshev_angle(j));
+    }
+  }
+  Eigen::Array<double, 1, kChebyshevPoints> nodes, weights;  // Barycentric weights.
+};
+
+const ChebyshevRule& chebyshev() {
+  static const ChebyshevRule rule;
+  return rule;
+}
+
+std::complex<double> circle_point(Index j) { return std::polar(1.0, 2 * kPi * j / kCirclePoints); }
+
+}  // namespace
+
+Tree::Tree(const RowsIn& targets) : order(targets.cols()) {
+  if (targets.cols() == 0 || targets.rows() < 1 || targets.rows() > 2 || !targets.allFinite()) {
+    throw std::invalid_argument("a tree needs one or two rows of finite coordinates");
+  }
+  level_ = targets.rows() == 1 || targets.row(1).minCoeff() == targets.row(1).maxCoeff();
+  std::iota(order.begin(), order.end(), 0);
+  split(targets, -1, 0, targets.cols());
+}
+
+void Tree::split(const RowsIn& targets, Index parent, Index begin, Index end) {
+  Eigen::Vector2d low = Eigen::Vector2d::Zero(), high = low;
+  for (Index row = 0; row < targets.rows(); ++row) {
+    low[row] = high[row] = targets(row, order[begin]);
+    for (Index i = begin; i < end; ++i) {
+      low[row] = std::min(low[row], targets(row, order[i]));
+      high[row] = std::max(high[row], targets(row, order[i]));
+    }
+  }
+  const Eigen::Vector2d centre = (low + high) / 2, half = (high - low) / 2;
+  const Index proxies = level_ ? kChebyshevPoints : kCirclePoints;
+  // Proxies in a box near the rounding of its position could not be told apart.
+  const bool leaf = end - begin <= 2 * proxies || half.norm() <= 1e-9 * centre.norm();
+  Box box{parent, begin, end, leaf, centre[0], centre[1], half.norm(), {}, {}, point_count};
+  box.points.resize(targets.rows(), leaf ? end - begin : proxies);
+  for (Index j = 0; j < box.points.cols(); ++j) {
+    if (leaf) {
+      box.points.col(j) = targets.col(order[begin + j]);
+      continue;
+    }
+    const auto offset = box.radius * (level_ ? chebyshev().nodes[j] : circle_point(j));
+    box.points(0, j) = box.x + offset.real();
+    if (targets.rows() == 2) box.points(1, j) = box.height + offset.imag();
+  }
+  if (parent >= 0) box.transfer = interpolation(boxes[parent], box.points);
+  point_count += box.points.cols();
+  boxes.push_back(std::move(box));
+  if (leaf) return;
+
+  const Index self = static_cast<Index>(boxes.size()) - 1, axis = half[1] > half[0];
+  const auto cut = std::partition(order.begin() + begin, order.begin() + end,
+                                  [&](Index i) { return targets(axis, i) < centre[axis]; });
+  const Index middle = cut - order.begin();
+  split(targets, self, begin, middle);
+  split(targets, self, middle, end);
+}
+
+RowMatrix Tree::interpolation(const Box& from, const RowMatrix& points) const {
+  RowMatrix out(points.cols(), from.points.cols());
+  for (Index i = 0; i < points.cols(); ++i) {
+    const double x = (points(0, i) - from.x) / from.radius;
+    if (level_) {
+      // The tiny shift turns a point on a node into weight 1 there, not a division by zero.
+      out.row(i) = chebyshev().weights / ((x - chebyshev().nodes) + 1e-200);
+      out.row(i) /= out.row(i).sum();
+      continue;
+    }
+    // Poisson's kernel, cut off at the modes that the circle's points resolve.
+    const std::complex<double> z(x, (points(1, i) - from.height) / from.radius);
+    static const auto turns = [] {
+      Eigen::Array<std::complex<double>, 1, kCirclePoints> all;
+      for (Index j = 0; j < kCirclePoints; ++j) all[j] = std::conj(circle_point(j));
+      return all;
+    }();
+    const auto ratio = (z * turns).eval();
+    auto series = ratio;
+    for (Index k = 2; k < kCirclePoints / 2; ++k) series = ratio * (1.0 + series);
+    out.row(i) = (1 + 2 * series.real()) / kCirclePoints;
+  }
+  return out;
+}
+
+bool Tree::is_far(const Box& box, const Segment& segment) const {
+  const double across = std::max({0.0, segment.left - box.x, box.x - segment.right});
+  const double down = segment.depth + box.height;
+  if (!level_) return square(across) + square(down) >= square(kCircleRatio * box.radius);
+  constexpr double kMajor = (kEllipse + 1 / kEllipse) / 2, kMinor = (kEllipse - 1 / kEllipse) / 2;
+  return square(across * kMinor) + square(down * kMajor) >= square(kMajor * kMinor * box.radius);
+}
+
+void Tree::descend(Vector& values, VectorOut out) const {
+  for (const Box& box : boxes) {
+    auto own = values.segment(box.offset, box.points.cols());
+    if (box.parent >= 0) {
+      own.noalias() += box.transfer * values.segment(boxes[box.parent].offset, box.transfer.cols());
+    }
+    if (!box.leaf) continue;
+    for (Index i = box.begin; i < box.end; ++i) out[order[i]] = own[i - box.begin];
+  }
+}
+
+Vector Tree::ascend(const VectorIn& w) const {
+  Vector values = Vector::Zero(point_count);
+  for (auto box = boxes.rbegin(); box != boxes.rend(); ++box) {
+    auto own = values.segment(box->offset, box->points.cols());
+    if (box->leaf) {
+      for (Index i = box->begin; i < box->end; ++i) own[i - box->begin] = w[order[i]];
+    }
+    if (box->parent < 0) continue;
+    values.segment(boxes[box->parent].offset, box->transfer.cols()).noalias() +=
+        box->transfer.transpose() * own;
+  }
+  return values;
+}
+
+template <class Visit>
+void TreeMatrix::for_each_block(const Visit& visit) const {
+  const auto count = static_cast<Index>(blocks_.size());
+  const double nanoseconds = 0.4 * kChebyshevPoints * starts_.back() / count;
+  parallel_for(count, nanoseconds, [&](Index begin, Index end) {
+    for (Index b = begin; b < end; ++b) {
+      if (blocks_[b].size()) visit(b, blocks_[b], tree_->boxes[b].offset);
+    }
+  });
+}
+
+void TreeMatrix::apply(const VectorIn& v, VectorOut out) const {
+  Vector values = Vector::Zero(tree_->point_count), columns(starts_.back());
+  for_each_block([&](Index b, const RowMatrix& block, Index offset) {
+    auto gathered = columns.segment(starts_[b], block.cols());
+    for (Index j = 0; j < block.cols(); ++j) gathered[j] = v[own_[b][j]];
+    values.segment(offset, block.rows()).noalias() = block * gathered;
+  });
+  tree_->descend(values, out);
+}
+
+void TreeMatrix::apply_adjoint(const VectorIn& w, VectorOut out) const {
+  const Vector values = tree_->ascend(w);
+  Vector columns(starts_.back());
+  for_each_block([&](Index b, const RowMatrix& block, Index offset) {
+    columns.segment(starts_[b], block.cols()).noalias() =
+        block.transpose() * values.segment(offset, block.rows());
+  });
+  out.setZero();
+  Index k = 0;
+  for (const auto& chosen : own_) {
+    for (const Index j : chosen) out[j] += columns[k++];
+  }
+}
+
+}  // namespace regtrust

@@ -1,0 +1,118 @@
+"""Checks the arguments of `solve`, once, at the door."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from regtrust._arrays import Array, Shape, finite_array, number, require, spread, to_array
+from regtrust._jacobians import own_jacobian
+from regtrust._noise import Noise
+from regtrust._problem import Problem
+
+_MODEL_DEFAULTS = (
+    *("x0", "jac", "weights", "method", "stop", "norm", "x_scale", "reference"),
+    *("bounds", "project", "loss", "max_iterations"),
+)
+
+
+def with_defaults(model: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Fills the arguments left at None from the model's attributes of the same names."""
+    noise_given = options.get("sigma") is not None or options.get("delta") is not None
+    filled = dict(options)
+    for name in _MODEL_DEFAULTS if noise_given else (*_MODEL_DEFAULTS, "sigma", "delta"):
+        if filled.get(name) is None:
+            filled[name] = getattr(model, name, None)
+    return filled
+
+
+def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Problem, Noise]:
+    for name, function in (("model", model), ("jac", options["jac"]), ("project", options["project"])):
+        if not callable(function) and (function is not None or name == "model"):
+            raise TypeError(f"{name} must be a function of x, not {type(function).__name__}")
+    data = to_array(data, "data", allow_complex=True)
+    if data.size == 0:
+        raise ValueError("data is empty")
+    weights, level, unit = _weigh(data, options["sigma"], options["delta"], options["weights"])
+
+    x0 = options["x0"]
+    if x0 is None and hasattr(model, "_start"):
+        x0 = model._start(data)
+    if x0 is None:
+        raise ValueError("x0 is needed, because the model has no default start")
+    x0 = finite_array(x0, "x0")
+    logarithmic = getattr(model, "_logarithmic", False)
+    start = reference = _to_solver(x0, "x0", logarithmic)
+    if options["reference"] is not None:
+        given = finite_array(spread(options["reference"], "reference", x0.shape, "x0"), "reference")
+        reference = _to_solver(given, "reference", logarithmic)
+    x_scale = options["x_scale"]
+    if x_scale is not None:
+        x_scale = spread(x_scale, "x_scale", x0.shape, "x0")
+        require((x_scale > 0) & (x_scale < np.inf), x_scale, "x_scale", "positive and finite")
+        x_scale = (x_scale / x0 if logarithmic else x_scale).ravel()
+    bounds = user_bounds = _check_bounds(options["bounds"], x0.shape)
+    if user_bounds and logarithmic:
+        require(user_bounds[1] > 0, user_bounds[1], "the upper bounds", "positive for this model")
+        bounds = (np.log(np.maximum(user_bounds[0], 0)), np.log(user_bounds[1]))
+
+    jac = options["jac"] or own_jacobian(model, data.size * x0.size)
+    problem = Problem(
+        model, jac, data, x0.shape, start, reference, weights, bounds, options["project"],
+        x_scale, logarithmic, user_bounds, unit,
+    )  # fmt: skip
+    if options["delta"] is not None:
+        level = number(options["delta"], "delta", 0, closed=True) / math.sqrt(problem.m)
+    return problem, Noise(level, problem.m)
+
+
+def _to_solver(x: Array, name: str, logarithmic: bool) -> Array:
+    if not logarithmic:
+        return x.ravel()
+    require(x > 0, x, name, "positive for this model")
+    return np.log(x).ravel()
+
+
+def _weigh(data: Array, sigma: Any, delta: Any, weights: Any) -> tuple[Array | None, Any, Any]:
+    """The residuals' weights, their sigma after weighting, and the user's sigma per unit of that."""
+    if sigma is not None and delta is not None:
+        raise ValueError("give sigma or delta, not both")
+    omitted: Any = False
+    if weights is not None:
+        weights = spread(weights, "weights", data.shape, "data")
+        require((weights >= 0) & (weights < np.inf), weights, "weights", "finite and at least 0")
+        omitted = weights == 0
+        if omitted.all():
+            raise ValueError("weights are all zero, which leaves no data")
+    require(np.isfinite(data) | omitted, data, "data", "finite (a zero in weights omits a datum)")
+    unit: Any = 1.0
+    if sigma is not None and np.ndim(sigma) == 0:
+        sigma = number(sigma, "sigma", 0)
+    elif sigma is not None:
+        unit = spread(sigma, "sigma", data.shape, "data")
+        require(((unit > 0) & (unit < np.inf)) | omitted, unit, "sigma", "positive and finite")
+        weights, sigma = 1 / unit if weights is None else np.where(omitted, 0, weights / unit), 1.0
+    return None if weights is None else weights.ravel(), sigma, unit
+
+
+def _check_bounds(bounds: Any, shape: Shape) -> tuple[Array, Array] | None:
+    if bounds is None:
+        return None
+    try:
+        lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    except (TypeError, ValueError):
+        raise TypeError("bounds must be a pair (lower, upper) or scipy.optimize.Bounds") from None
+    lower = spread(-np.inf if lower is None else lower, "the lower of bounds", shape, "x0")
+    upper = spread(np.inf if upper is None else upper, "the upper of bounds", shape, "x0")
+    ordered = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    if not ordered.all():
+        k = np.unravel_index(np.argmin(ordered), shape)
+        raise ValueError(
+            f"bounds must have lower <= upper and leave room for x, but at entry "
+            f"[{', '.join(map(str, k))}] lower is {lower[k]} and upper is {upper[k]}"
+        )
+    if np.isinf(lower).all() and np.isinf(upper).all():
+        return None
+    return lower.ravel(), upper.ravel()

@@ -1,0 +1,102 @@
+"""Tests a user's Jacobian against their model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from regtrust._arguments import build_problem, with_defaults
+from regtrust._arrays import Array, finite_array, norm, number, to_array
+from regtrust._operators import Jacobian, Operator
+from regtrust._problem import Point, Problem
+
+_MOST_COLUMNS = 200
+
+
+@dataclass(frozen=True)
+class JacobianCheck:
+    """The outcome of `check_jacobian`. It is true if the Jacobian passed.
+
+    `error` is the worst relative error of J·v, and `adjoint_error` that of ⟨Jv, w⟩ = ⟨v, Jᵀw⟩.
+    """
+
+    success: bool
+    error: float
+    adjoint_error: float
+    message: str
+
+    def __bool__(self) -> bool:
+        return self.success
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def check_jacobian(
+    model: Callable[..., Any],
+    x: Any,
+    jac: Callable[..., Any] | None = None,
+    *,
+    bounds: Any = None,
+    rtol: float = 1e-3,
+) -> JacobianCheck:
+    """Compares `jac`, or the model's own, with finite differences at x.
+
+    It tests each column of a small J, and random directions of a large one. For an operator it
+    also tests that `rmatvec` is the adjoint of `matvec`.
+    """
+    if callable(x) and not callable(jac):
+        raise TypeError("x must be an array: the order is check_jacobian(model, x, jac)")
+    x, rtol = finite_array(x, "x"), number(rtol, "rtol", 0)
+    unset = {"x0": x, "jac": jac, "bounds": bounds, "sigma": 1.0, "delta": None}
+    options = with_defaults(model, unset) | {"weights": None, "project": None}
+    with np.errstate(all="ignore"):
+        value = to_array(model(x.copy()), "model(x)", allow_complex=True)
+        problem, _ = build_problem(model, np.zeros_like(value), options)
+        if problem.jac is None:
+            raise ValueError("jac is needed, because the model has no Jacobian of its own")
+        point = problem.start()
+        J = problem.jacobian(point)
+        random = np.random.default_rng(0)
+        few = x.size <= _MOST_COLUMNS
+        directions = np.eye(x.size) if few else random.uniform(0.1, 1, (6, x.size))
+        if not few:
+            directions[1:] *= random.choice([-1, 1], (5, x.size))
+        errors = [_error(problem, point, J, direction, rtol) for direction in directions]
+    adjoint_error = 0.0
+    if isinstance(J, Operator):
+        v = random.standard_normal(x.size)
+        w = (image := J @ v) + norm(image) / math.sqrt(image.size) * random.standard_normal(image.size)
+        adjoint_error = abs(float(image @ w - v @ (w @ J))) / (norm(image) * norm(w) or 1)
+
+    error, where = max(errors), f"in column {np.argmax(errors)}" if few else "in a random direction"
+    if error > rtol:
+        hint = ", as a wrong sign would give" if abs(error - 2) < 0.05 else ""
+        message = f"The Jacobian is wrong: its relative error is {error:.2g} {where}{hint}."
+    elif adjoint_error > rtol:
+        message = f"rmatvec is not the adjoint of matvec: the relative error is {adjoint_error:.2g}."
+    else:
+        message = f"The Jacobian agrees with finite differences, to {error:.1g}."
+    return JacobianCheck(max(error, adjoint_error) <= rtol, error, adjoint_error, message)
+
+
+def _error(problem: Problem, point: Point, J: Jacobian, direction: Array, rtol: float) -> float:
+    """The least error over step lengths, since the right length depends on units and precision."""
+    size = np.abs(point.x[direction != 0]).max() or np.abs(point.x).max() or 1.0
+    best, moved = math.inf, False
+    for length in size * 10.0 ** np.array([-5, -3, -7, -2, -9, -1, -12, -15, 2, 5, 8]):
+        ends = [problem.feasible(point.x + sign * length * direction) for sign in (1, -1)]
+        change = problem.evaluate(ends[0]).residual - problem.evaluate(ends[1]).residual
+        image = J @ (ends[0] - ends[1])
+        largest = max(norm(change), norm(image))
+        if length <= size and largest <= 1e-12 * point.misfit:
+            continue  # Lost in rounding.
+        if largest > 0 and (moved or length <= size):
+            best, moved = min(best, norm(change - image) / largest), True
+        if best < 1e-3 * rtol:
+            break
+    return best if moved else 0.0

@@ -1,0 +1,96 @@
+"""Finds why a solve did not succeed, and which iterate is still worth returning."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from regtrust._arrays import norm
+from regtrust._loop import Run
+from regtrust._status import Finished, Status
+
+_PLATEAU_STEPS, _PLATEAU_GAIN = 8, 0.97
+
+
+class Watch:
+    """Ends a run that creeps into the noise, toward a level that the data do not support."""
+
+    def __init__(self, estimate: Callable[[], float], active: bool) -> None:
+        self._estimate, self._active = estimate, active
+
+    @cached_property
+    def supported_sigma(self) -> float:
+        return self._estimate()
+
+    def __call__(self, run: Run) -> None:
+        misfits = run.misfits
+        if not self._active or run.nit < _PLATEAU_STEPS or misfits[-1] > 0.9 * misfits[0]:
+            return
+        if misfits[-1] > _PLATEAU_GAIN * misfits[-1 - _PLATEAU_STEPS]:
+            supported = self.supported_sigma * math.sqrt(run.noise.size)
+            if supported > max(misfits[-1] / 1.05, 1.5 * run.noise.ceiling):
+                raise Finished(Status.STALLED, "The noise level is out of reach.")
+
+
+def explain(run: Run, finished: Finished, watch: Watch, own_estimate: bool) -> Finished:
+    """Adds the cause and what to try. With `own_estimate`, the method has found the noise itself."""
+    status, message = finished.status, finished.message
+    if status is Status.STOPPED:
+        return finished
+    if status is Status.STALLED and _jacobian_disagrees(run):
+        advice = "The Jacobian disagrees with the model; test it with regtrust.check_jacobian."
+        return Finished(status, f"{message} {advice}", _first_within(run, 1.0, 0.0))
+    if status is Status.STALLED and run.nit == 0 and not run.stepper.linearize(run.point).gradient.any():
+        return Finished(status, "The gradient vanishes at x0, or points out of bounds; try another x0.")
+    if status is Status.MAX_ITERATIONS:
+        return finished
+    if not run.noise.sigma or run.nit == 0:
+        return Finished(status, f"{message} Try another x0, or x_scale.", _first_within(run, 1.0, 0.0))
+
+    supported = (run.stepper.estimate_sigma() if own_estimate else watch.supported_sigma) or 0.0
+    index = -1 if own_estimate else _first_within(run, 1.1, supported * math.sqrt(run.noise.size))
+    if supported < 1.1 * run.noise.sigma and not own_estimate:
+        advice = "The data do support this noise level; try method='auto', or a nearer x0."
+    else:
+        advice = (
+            f"The data support sigma = {supported * run.problem.typical_sigma:.3g}, which is "
+            f"{supported / run.noise.sigma:.3g} times the level given. Raise it or leave it out, "
+            "or check the model, the bounds and x0."
+        )
+    return Finished(status, f"{message} {advice}", index)
+
+
+def _first_within(run: Run, factor: float, level: float) -> int:
+    """The first iterate within `factor` of this misfit, or of the lowest if that is higher."""
+    run.kept[run.nit] = run.point
+    enough = factor * max(level, min(point.misfit for point in run.kept.values()))
+    return next(index for index, point in run.kept.items() if point.misfit <= enough)
+
+
+def _jacobian_disagrees(run: Run) -> bool:
+    """Compares J with the model along the descent direction at the start, at three step lengths."""
+    problem, start = run.problem, run.kept[0]
+    if problem.jac is None:
+        return False
+    J = problem.jacobian(start)
+    descent = -(start.residual @ J)
+    image = J @ descent
+    effect = norm(image)
+    if not 0 < effect < math.inf:
+        return False
+    # An operator's adjoint can be wrong by itself.
+    if abs(image @ start.residual + descent @ descent) > 0.01 * (descent @ descent):
+        return True
+    errors = []
+    for share in (1e-3, 1e-5, 1e-7):
+        x = problem.feasible(start.x + share * start.misfit / effect * descent)
+        image = J @ (x - start.x)
+        if not image.any():
+            return False
+        errors.append(norm(problem.evaluate(x).residual - start.residual - image) / norm(image))
+        if errors[-1] < 0.1:
+            return False
+    return bool(np.isfinite(errors).any())

@@ -1,0 +1,143 @@
+"""Many independent problems, in this process or on an executor."""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import math
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from regtrust._loop import HISTORY
+from regtrust._result import Result
+from regtrust._solve import solve
+from regtrust._status import Status
+
+_CHUNK_SECONDS = 0.25  # Long beside the cost of sending a chunk, short enough to balance the load.
+_LARGEST_CHUNK = 512
+
+
+def solve_many(
+    model: Callable[..., Any], datasets: Iterable[Any], x0: Any = None, *, executor: Any = None, **options: Any
+) -> list[Result]:
+    """Solves one problem per dataset, and returns the results in order. See `solve_iter`."""
+    return list(solve_iter(model, datasets, x0, executor=executor, **options))
+
+
+def solve_iter(
+    model: Callable[..., Any], datasets: Iterable[Any], x0: Any = None, *, executor: Any = None, **options: Any
+) -> Iterator[Result]:
+    """Yields what `solve` gives for each dataset, in order, reading `datasets` lazily.
+
+    A dataset is an array, or a dict of ``data`` and that problem's own `solve` arguments. A problem
+    that raises an exception gives a result with status ``"failed"``, and costs no other.
+    `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client`, which gets the
+    problems in chunks. ``progress=True`` shows one bar for them all.
+    """
+    progress = options.pop("progress", False)
+    inspect.signature(solve).bind(model, None, x0, **options)  # A misspelt option fails at once.
+    if not callable(model):
+        raise TypeError(f"model must be a function of x, not {type(model).__name__}")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be an Executor or a Dask Client, not {executor!r}")
+    options["x0"] = x0
+    if executor is None:
+        results: Iterator[Result] = (_solve_one(model, dataset, options) for dataset in datasets)
+    else:
+        results = _on_executor(executor, model, iter(datasets), options)
+    if not progress:
+        return results
+    from tqdm.auto import tqdm
+
+    total = len(datasets) if hasattr(datasets, "__len__") else None  # type: ignore[arg-type]
+    return iter(tqdm(results, total=total, desc="regtrust", unit=" problems"))
+
+
+def _solve_one(model: Callable[..., Any], dataset: Any, options: dict[str, Any]) -> Result:
+    own = dataset if isinstance(dataset, Mapping) else {"data": dataset}
+    if "sigma" in own or "delta" in own:
+        options = {**options, "sigma": None, "delta": None}
+    try:
+        return solve(model, **{**options, **own})
+    except Exception as error:
+        return _failed(model, dataset, options, error)
+
+
+def _failed(model: Any, dataset: Any, options: dict[str, Any], error: BaseException) -> Result:
+    """A result of NaN, in the shapes of the others as far as those can be told."""
+
+    def blank(like: Any) -> np.ndarray:
+        try:
+            return np.full(np.shape(like), np.nan)
+        except ValueError:
+            return np.full((), np.nan)
+
+    own = {**options, **(dataset if isinstance(dataset, Mapping) else {"data": dataset})}
+    x0 = getattr(model, "x0", None) if own["x0"] is None else own["x0"]
+    return Result(
+        x=np.full(getattr(model, "_shape", ()), np.nan) if x0 is None else blank(x0),
+        predicted=blank(own.get("data")),
+        status=Status.FAILED,
+        message=f"{type(error).__name__}: {error}",
+        residual_norm=math.nan,
+        sigma=math.nan,
+        nit=0,
+        nfev=0,
+        njev=0,
+        history={name: np.zeros(0, kind) for name, kind in HISTORY.items()},
+        _data=blank(own.get("data")),
+    )
+
+
+def _solve_chunk(model: Any, chunk: list[Any], options: dict[str, Any]) -> tuple[list[Result], float]:
+    start = time.perf_counter()
+    results = [_solve_one(model, dataset, options) for dataset in chunk]
+    return results, (time.perf_counter() - start) / len(chunk)
+
+
+class _Task:
+    """Hides a chunk from Dask, which would otherwise search its lists and dicts for futures."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+
+    def __call__(self) -> tuple[list[Result], float]:
+        return _solve_chunk(*self.arguments)
+
+
+def _on_executor(executor: Any, model: Any, datasets: Iterator[Any], options: dict[str, Any]) -> Iterator[Result]:
+    dask = hasattr(executor, "nthreads")
+
+    def submit(chunk: list[Any]) -> tuple[list[Any], Any]:
+        return chunk, executor.submit(_Task(model, chunk, options), **({"pure": False} if dask else {}))
+
+    pending: deque[tuple[list[Any], Any]] = deque()
+    size = 1
+    try:
+        while True:
+            workers = sum(executor.nthreads().values()) if dask else getattr(executor, "_max_workers", os.cpu_count())
+            while len(pending) < 2 * max(workers or 1, 1) + 1:
+                if not (chunk := list(itertools.islice(datasets, size))):
+                    break
+                pending.append(submit(chunk))
+            if not pending:
+                return
+            chunk, future = pending.popleft()
+            try:
+                results, seconds = future.result()
+            except Exception as error:
+                if len(chunk) == 1:
+                    yield _failed(model, chunk[0], options, error)
+                else:  # Alone, the one that cannot be sent or kills its worker costs no other.
+                    pending.extendleft(submit([dataset]) for dataset in reversed(chunk))
+                continue
+            size = max(1, min(int(_CHUNK_SECONDS / max(seconds, 1e-6)), 4 * size, _LARGEST_CHUNK))
+            yield from results
+    finally:
+        for _, future in pending:
+            future.cancel()

@@ -1,0 +1,150 @@
+"""A Jacobian is a dense array or an `Operator`. Both take ``J @ v`` and ``w @ J``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from regtrust import _core
+from regtrust._arrays import Array
+
+Product = Callable[[Array], Array]
+
+
+class Operator:
+    """A matrix known by its products with vectors, and optionally by cheaper forms.
+
+    Attributes
+    ----------
+    dense : builds the matrix, faster than a product per row would.
+    rough : builds a cheaper operator, good to about 1e-3, for inner iterations.
+    factors : ``(left, right)`` with J = left.T @ right, and orthonormal rows in `left`.
+    convolutional : J is near a convolution, so that its rank is high and cosines diagonalize it.
+    point_rows : how many rows at the end sample x at points, and so are no convolution.
+    """
+
+    __array_ufunc__ = None  # Makes NumPy hand ``w @ J`` to __rmatmul__.
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        forward: Product,
+        adjoint: Product,
+        *,
+        dense: Callable[[], Array] | None = None,
+        rough: Callable[[], Operator] | None = None,
+        factors: tuple[Array, Array] | None = None,
+        convolutional: bool = False,
+        point_rows: int = 0,
+    ) -> None:
+        self.shape, self.forward, self.adjoint = shape, forward, adjoint
+        self.dense, self.rough, self.factors = dense, rough, factors
+        self.convolutional, self.point_rows = convolutional, point_rows
+
+    @classmethod
+    def from_factors(cls, left: Array, right: Array) -> Operator:
+        shape = (left.shape[1], right.shape[1])
+        return cls(
+            shape, lambda v: (right @ v) @ left, lambda w: (left @ w) @ right, factors=(left, right)
+        )
+
+    def __matmul__(self, v: Array) -> Array:
+        return self.forward(v) if v.ndim == 1 else np.array([self.forward(c) for c in v.T]).T
+
+    def __rmatmul__(self, w: Array) -> Array:
+        return self.adjoint(w) if w.ndim == 1 else np.array([self.adjoint(row) for row in w])
+
+    def for_scipy(self) -> Any:
+        """The same as a `scipy.sparse.linalg.LinearOperator`, which `solve` unwraps again."""
+        from scipy.sparse.linalg import LinearOperator
+
+        def flat(product: Product) -> Product:
+            return lambda v: product(np.ascontiguousarray(v, dtype=float).ravel())
+
+        wrapped = LinearOperator(self.shape, flat(self.forward), flat(self.adjoint), dtype=float)
+        wrapped._regtrust = self
+        return wrapped
+
+
+Jacobian = Array | Operator
+
+
+def to_dense(J: Jacobian) -> Array:
+    if isinstance(J, np.ndarray):
+        return J
+    if J.dense:
+        return J.dense()
+    m, n = J.shape
+    return np.eye(m) @ J if m < n else J @ np.eye(n)
+
+
+def rough(J: Jacobian) -> Jacobian:
+    return J.rough() if isinstance(J, Operator) and J.rough else J
+
+
+def scale(J: Jacobian, rows: Array | None = None, columns: Array | None = None) -> Jacobian:
+    """diag(rows) J diag(columns)."""
+    if isinstance(J, np.ndarray):
+        J = J if rows is None else rows[:, None] * J
+        return J if columns is None else J * columns
+    if rows is None and columns is None:
+        return J
+    if J.factors:
+        left, right = J.factors
+        if rows is not None:
+            basis = _core.row_basis(left * rows, 1e-14)
+            left, right = basis, (basis @ (left * rows).T) @ right
+        return Operator.from_factors(left, right if columns is None else right * columns)
+    by_row, by_column = 1.0 if rows is None else rows, 1.0 if columns is None else columns
+    return compose(
+        J,
+        J.shape,
+        lambda A, v: by_row * (A @ (by_column * v)),
+        lambda A, w: by_column * ((by_row * w) @ A),
+        lambda A: to_dense(scale(A, rows, columns)),
+    )
+
+
+def compose(
+    J: Operator,
+    shape: tuple[int, int],
+    forward: Callable[[Operator, Array], Array],
+    adjoint: Callable[[Operator, Array], Array],
+    dense: Callable[[Array], Array],
+) -> Operator:
+    """An operator built around J, which keeps J's cheaper forms."""
+    build_rough = J.rough
+    return Operator(
+        shape,
+        lambda v: forward(J, v),
+        lambda w: adjoint(J, w),
+        dense=(lambda: dense(to_dense(J))) if J.dense else None,
+        rough=(lambda: compose(build_rough(), shape, forward, adjoint, dense)) if build_rough else None,
+        convolutional=J.convolutional,
+        point_rows=J.point_rows,
+    )
+
+
+def take_rows(J: Jacobian, rows: Array) -> Jacobian:
+    if isinstance(J, np.ndarray):
+        return J[rows]
+    return compose(
+        J,
+        (rows.size, J.shape[1]),
+        lambda A, v: (A @ v)[rows],
+        lambda A, w: np.bincount(rows, w, A.shape[0]) @ A,
+        lambda A: A[rows],
+    )
+
+
+def dense_map(J: Array) -> _core.DenseMap:
+    return _core.DenseMap(J if J.flags.forc else np.ascontiguousarray(J))
+
+
+def core_map(J: Jacobian) -> _core.LinearMap:
+    """J as the C++ Krylov methods take it."""
+    if isinstance(J, np.ndarray):
+        return dense_map(J)
+    return _core.PythonMap(*J.shape, J.forward, J.adjoint)

@@ -1,0 +1,173 @@
+"""The problem as the methods see it: flat real vectors, weighted residuals, a feasible set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from regtrust._arrays import EPSILON, Array, TooLarge, norm, require, to_array, too_large
+from regtrust._differences import FiniteDifferences
+from regtrust._jacobians import as_jacobian, check_finite
+from regtrust._operators import Jacobian, scale, take_rows
+
+
+@dataclass(slots=True, eq=False)
+class Point:
+    x: Array  # In the solver's variables, which are logarithms for some models.
+    predicted: Array
+    residual: Array  # predicted - data, weighted, without the omitted data.
+    misfit: float  # Its norm; infinite if the model gave NaN.
+    residual_norm: float  # The same, unweighted.
+
+
+@dataclass(eq=False)
+class Problem:
+    model: Callable[[Array], Any]
+    jac: Callable[[Array], Any] | None
+    data: Array
+    shape: tuple[int, ...]
+    x0: Array
+    reference: Array
+    weights: Array | None  # One per datum; a zero omits it.
+    bounds: tuple[Array, Array] | None
+    project: Callable[[Array], Any] | None
+    x_scale: Array | None
+    logarithmic: bool
+    user_bounds: tuple[Array, Array] | None  # The same as `bounds` unless logarithmic.
+    sigma_unit: Any  # The user's sigma, per unit of sigma in the weighted residuals.
+    exact: bool = False  # The fit runs to the minimum, and needs accurate differences.
+    nfev: int = 0
+    njev: int = 0
+
+    def __post_init__(self) -> None:
+        self.complex = self.data.dtype.kind == "c"
+        self.constrained = self.bounds is not None or self.project is not None
+        self._differences: FiniteDifferences | None = None
+        self.set_weights(self.weights)
+
+    def set_weights(self, weights: Array | None) -> None:
+        self.weights = weights
+        if weights is not None and self.complex:
+            weights = np.tile(weights, 2)
+        self._kept = None if weights is None or weights.all() else np.flatnonzero(weights)
+        self._weights = weights if weights is None or self._kept is None else weights[self._kept]
+        self._data = self._select(self.data)
+        self.m = self._data.size
+        self.data_norm = norm(self._data if self._weights is None else self._data * self._weights)
+        self._linearized: tuple[Point, Jacobian] | None = None
+
+    @property
+    def precision(self) -> float:
+        """The model's relative rounding error, as far as it is known."""
+        return (self._differences and self._differences.precision) or EPSILON
+
+    @property
+    def typical_sigma(self) -> float:
+        return float(np.nanmedian(self.sigma_unit))
+
+    def to_user(self, x: Array) -> Array:
+        """A new array, so that the user's code may change it."""
+        if not self.logarithmic:
+            return x.reshape(self.shape).copy()
+        x = np.exp(x)
+        return (np.clip(x, *self.user_bounds) if self.user_bounds else x).reshape(self.shape)
+
+    def feasible(self, x: Array) -> Array:
+        if self.project is not None:
+            projected = to_array(self.project(self.to_user(x)), "project(x)").ravel()
+            if projected.size != x.size:
+                raise ValueError(f"project returned {projected.size} entries, but x has {x.size}")
+            require(np.isfinite(projected), projected, "project(x)", "finite")
+            x = np.log(np.maximum(projected, 1e-300)) if self.logarithmic else projected
+        if self.bounds is not None:
+            x = np.minimum(np.maximum(x, self.bounds[0]), self.bounds[1])
+        return x
+
+    def evaluate(self, x: Array) -> Point:
+        return self.point(x, self._predict(x))
+
+    def point(self, x: Array, predicted: Array) -> Point:
+        residual = self._select(predicted) - self._data
+        misfit = residual_norm = norm(residual)
+        if self._weights is not None:
+            residual *= self._weights
+            misfit = norm(residual)
+        if not misfit < math.inf:
+            misfit = residual_norm = math.inf
+        return Point(x, predicted, residual, misfit, residual_norm)
+
+    def start(self) -> Point:
+        point = self.evaluate(self.feasible(self.x0) if self.constrained else self.x0)
+        if point.misfit == math.inf:
+            good = np.isfinite(point.predicted)
+            if self.weights is not None:
+                good |= self.weights.reshape(good.shape) == 0
+            require(good, point.predicted, "model(x0)", "finite (choose another x0)")
+            raise ValueError("the residual at x0 is too large to square; rescale the data")
+        return point
+
+    def jacobian(self, point: Point) -> Jacobian:
+        """The weighted Jacobian, kept until another point's is asked for."""
+        if self._linearized is None or self._linearized[0] is not point:
+            self._linearized = None
+            self.njev += 1
+            J = self._by_differences(point) if self.jac is None else self._from_user(self.jac, point)
+            self._linearized = (point, J if self._weights is None else scale(J, self._weights))
+        return self._linearized[1]
+
+    def release(self) -> None:
+        """Frees the Jacobian, which a result should not keep alive."""
+        self._linearized = self._differences = None
+
+    def _from_user(self, jac: Callable[[Array], Any], point: Point) -> Jacobian:
+        size = (self.data.size, point.x.size)
+        try:
+            raw = jac(self.to_user(point.x))
+        except TooLarge:
+            raise
+        except MemoryError as error:
+            raise too_large(*size) from error
+        J = as_jacobian(raw, self.data.shape, self.shape, size, self.complex)
+        if self._kept is not None:
+            J = take_rows(J, self._kept)
+        check_finite(J)
+        return scale(J, columns=np.exp(point.x)) if self.logarithmic else J
+
+    def _by_differences(self, point: Point) -> Array:
+        if self._differences is None:
+            far = np.full(point.x.size, np.inf)
+            self._differences = FiniteDifferences(
+                lambda x: self._select(self._predict(x)),
+                *(self.bounds or (-far, far)),
+                norm(self._data),
+            )
+        J = self._differences(point.x, self._select(point.predicted), self.exact)
+        check_finite(J, "the finite-difference jac")
+        return J
+
+    def _predict(self, x: Array) -> Array:
+        self.nfev += 1
+        predicted = self.model(self.to_user(x))
+        if type(predicted) is np.ndarray and predicted.dtype == self.data.dtype:
+            predicted = predicted.copy()
+        else:
+            predicted = to_array(predicted, "model(x)", allow_complex=True)
+            if predicted.dtype.kind == "c" and not self.complex:
+                raise TypeError("model(x) is complex, but data are real; pass complex data")
+        if predicted.shape == self.data.shape:
+            return predicted
+        if predicted.size == self.data.size and min(predicted.ndim, self.data.ndim) < 2:
+            return predicted.reshape(self.data.shape)
+        raise ValueError(
+            f"model(x) has shape {predicted.shape}, but data has shape {self.data.shape}"
+        )
+
+    def _select(self, values: Array) -> Array:
+        flat = values.ravel()
+        if self.complex:
+            flat = np.concatenate([flat.real, flat.imag])
+        return flat if self._kept is None else flat[self._kept]

@@ -1,0 +1,134 @@
+"""What a solve returns, and its file format."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from regtrust._arrays import Array
+from regtrust._files import PathLike, replacing
+from regtrust._status import Status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from regtrust._uncertainty import Uncertainty
+
+FORMAT_VERSION = 1
+_ARRAYS = ("x", "predicted")
+_SCALARS = ("message", "residual_norm", "nit", "nfev", "njev")
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Result:
+    """The outcome of `solve`.
+
+    Attributes
+    ----------
+    x, predicted : the solution, and the model's data there.
+    success, status, message : whether and why the solve ended; a failure says what to try.
+    residual_norm : ‖data − predicted‖, unweighted.
+    sigma : the noise's standard deviation, as given or as estimated.
+    nit, nfev, njev : accepted steps, model calls and Jacobians.
+    history : equal-length arrays with an entry per trial step.
+    """
+
+    x: Array
+    predicted: Array
+    status: Status
+    message: str
+    residual_norm: float
+    sigma: Any
+    nit: int
+    nfev: int
+    njev: int
+    history: dict[str, Array]
+    _data: Array
+    _inner_alphas: list[Array | None] = field(default_factory=list)
+    _uncertainty: Uncertainty | None = None
+    _std: Array | None = None
+
+    @property
+    def success(self) -> bool:
+        return self.status.success
+
+    def std(self) -> Array:
+        """Each entry's linearized uncertainty, in the shape of x; sampled for large problems.
+
+        It covers the noise, and the detail that the data cannot resolve if x is as smooth as the
+        norm says. It does not cover a wrong model, another solution far away, or a jump in x.
+        """
+        if self._std is None:
+            if self._uncertainty is None:
+                raise ValueError("this result has no model to compute std from; save it with std=True")
+            self._std = self._uncertainty.deviations()
+        return self._std.copy()
+
+    def plot(self) -> Figure:
+        """The solution, the fit to the data, and the misfit at each step."""
+        from regtrust._plotting import result_figure
+
+        return result_figure(self.x, self._data, self.predicted, self.history, self._std)
+
+    def save(self, path: PathLike, *, std: bool = False) -> None:
+        """Writes a versioned ``.npz`` without pickle; with `std`, the uncertainty too."""
+        contents = {name: getattr(self, name) for name in (*_ARRAYS, *_SCALARS, "sigma")}
+        contents |= {f"history_{name}": values for name, values in self.history.items()}
+        contents |= {"format_version": FORMAT_VERSION, "status": self.status.value, "data": self._data}
+        if std or (self._uncertainty is None and self._std is not None):
+            contents["std"] = self.std()
+        with replacing(path) as temporary, open(temporary, "wb") as file:
+            np.savez(file, **contents)
+
+    def __getstate__(self) -> dict[str, Any]:
+        import pickle
+
+        try:
+            if self._uncertainty:
+                problem = self._uncertainty.problem
+                pickle.dumps((problem.model, problem.jac, problem.project))
+        except Exception:  # A model such as a lambda should not stop its result from travelling.
+            return {**vars(self), "_uncertainty": None}
+        return vars(self)
+
+    def __repr__(self) -> str:
+        sigma = f"{np.nanmedian(self.sigma):.4g}" + (" (median)" if np.ndim(self.sigma) else "")
+        x = np.array2string(self.x.ravel(), precision=5, threshold=8, max_line_width=200)
+        rows = {
+            "status": f"{self.status} ({'success' if self.success else 'no success'})",
+            "message": self.message,
+            "x": f"{x}, shape {self.x.shape}",
+            "residual_norm": f"{self.residual_norm:.4g}",
+            "sigma": sigma,
+            "work": f"{self.nit} iterations, {self.nfev} model calls, {self.njev} Jacobians",
+        }
+        return "\n".join(f"{name:>13}: {text}" for name, text in rows.items())
+
+
+def load(path: PathLike) -> Result:
+    """Reads what `Result.save` wrote."""
+    with open(path, "rb") as file:
+        try:
+            with np.load(file, allow_pickle=False) as archive:
+                stored = dict(archive)
+            version = int(stored["format_version"])
+            if version <= FORMAT_VERSION:
+                return _from_arrays(stored)
+        except Exception as error:
+            raise ValueError(f"{path} is not a regtrust result, or is damaged") from error
+    raise ValueError(f"{path} has format version {version}; upgrade regtrust to read it")
+
+
+def _from_arrays(stored: dict[str, Array]) -> Result:
+    prefix, sigma = "history_", stored["sigma"]
+    return Result(
+        **{name: stored[name] for name in _ARRAYS},
+        **{name: stored[name].item() for name in _SCALARS},
+        status=Status(stored["status"].item()),
+        sigma=sigma if sigma.ndim else sigma.item(),
+        history={k.removeprefix(prefix): v for k, v in stored.items() if k.startswith(prefix)},
+        _data=stored["data"],
+        _std=stored.get("std"),
+    )

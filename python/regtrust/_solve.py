@@ -1,0 +1,208 @@
+"""`solve`: checks the arguments, prepares what the method needs to know, and runs the loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from regtrust import _failure, _outliers
+from regtrust._arguments import build_problem, with_defaults
+from regtrust._arrays import choice, count
+from regtrust._loop import Run, State, iterate
+from regtrust._noise import Noise
+from regtrust._priors import is_chosen
+from regtrust._result import Result
+from regtrust._status import Finished, Status
+from regtrust._uncertainty import Uncertainty
+from regtrust.methods import _BY_NAME, Auto
+from regtrust.methods._base import Method, Setup
+from regtrust.norms import Sobolev
+from regtrust.stopping import Converged, Discrepancy, _as_rule
+
+Observer = Callable[[Run], None]
+
+
+class _Default(str):
+    """A default that a model's own may replace, unlike the same word passed by the caller."""
+
+
+_AUTO, _LINEAR = _Default("auto"), _Default("linear")
+
+
+def solve(
+    model: Callable[..., Any],
+    data: Any,
+    x0: Any = None,
+    *,
+    jac: Callable[..., Any] | None = None,
+    sigma: Any = None,
+    delta: float | None = None,
+    weights: Any = None,
+    method: str | Method = _AUTO,
+    stop: Any = None,
+    norm: Any = None,
+    x_scale: Any = None,
+    reference: Any = None,
+    bounds: Any = None,
+    project: Callable[..., Any] | None = None,
+    loss: str = _LINEAR,
+    max_iterations: int | None = None,
+    callback: Callable[[State], Any] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Finds an x for which ``model(x)`` explains `data` down to their noise, and no further.
+
+    Parameters
+    ----------
+    model : a function from x to predicted data. It may carry ``jacobian(x)``, ``linearize(x)``,
+        and defaults for the arguments below as attributes of the same names.
+    data, x0 : arrays of any shape. The model gets x in the shape of `x0`.
+    jac : a function of x that returns a dense array, a sparse array or a `LinearOperator`, acting
+        on flattened arrays. Without one: the model's own, else finite differences.
+    sigma : the noise's standard deviation, a number or one per datum. For complex data it is that
+        of the real and of the imaginary part.
+    delta : the noise's Euclidean norm; 0 runs to the least-squares minimum. With neither `sigma`
+        nor `delta`, the noise is estimated.
+    weights : relative weights on the residuals; `sigma` and `delta` then describe the weighted
+        noise. A zero omits a datum, which may be NaN.
+    method : a name such as ``"trust-region"``, or an object from `regtrust.methods`.
+    stop : a rule from `regtrust.stopping`, or a function of the state that returns None to go on
+        or the index of the iterate to return, where the start is 0.
+    norm : ``"l2"``, ``"h1"``, ``"h2"``, ``"auto"``, a positive definite matrix, or an object from
+        `regtrust.norms`. The default is ``"auto"`` for the default method, else ``"l2"``.
+    x_scale : the typical size of each entry of x.
+    reference : what x is where the data say nothing; by default `x0`.
+    bounds : ``(lower, upper)`` or `scipy.optimize.Bounds`. The model is never called outside them.
+    project : a function that projects x onto a convex set.
+    loss : ``"linear"``, or ``"huber"`` for data with outliers.
+    max_iterations : the most accepted steps.
+    callback : called with the state after each iteration; raising `StopIteration` ends the solve.
+    progress : show a progress bar on standard error.
+    """
+    given = {
+        **{"x0": x0, "jac": jac, "sigma": sigma, "delta": delta, "weights": weights},
+        **{"stop": stop, "norm": norm, "x_scale": x_scale, "reference": reference},
+        **{"bounds": bounds, "project": project, "max_iterations": max_iterations},
+        "method": None if isinstance(method, _Default) else method,
+        "loss": None if isinstance(loss, _Default) else loss,
+    }
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the state, not {callback!r}")
+    # Trial steps may overflow by design; they are rejected, and need no warning.
+    with np.errstate(all="ignore"), _observer(callback, progress) as observe:
+        return _solve(model, data, with_defaults(model, given), observe)
+
+
+def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | None) -> Result:
+    method = options["method"] or Auto()
+    if not isinstance(method, Method):
+        method = _BY_NAME[choice(method, "method", _BY_NAME)]()
+    robust = choice(options["loss"] or "linear", "loss", ("linear", "huber")) == "huber"
+    limit = options["max_iterations"]
+    limit = method._max_iterations if limit is None else count(limit, "max_iterations", 0)
+    problem, noise = build_problem(model, data, options)
+    stop = method._default_stop() if options["stop"] is None else _as_rule(options["stop"])
+    if noise.sigma == 0 and (stop is None or stop._needs_noise):
+        stop = Converged()
+    problem.exact = isinstance(stop, Converged)
+    norm = options["norm"]
+    if norm is None:
+        norm = "auto" if isinstance(method, Auto) else "l2"
+    chosen = Sobolev(None, getattr(model, "_spacing", None))
+    setup = Setup(problem, noise, stop, chosen if isinstance(norm, str) and norm == "auto" else norm)
+
+    def explore(noise: Noise, norm: Any = setup.norm if is_chosen(setup.norm) else chosen) -> Run:
+        """A solve by the default method, to learn the noise level or the norm."""
+        return _run(Auto(), Setup(problem, noise, None, norm), Auto._max_iterations, None)[0]
+
+    outliers = 0
+    if robust:
+        outliers = _outliers.omit(problem, lambda: explore(Noise(None, problem.m)))
+        setup = replace(setup, noise=Noise(noise.sigma, problem.m))
+    estimate = noise.sigma is None and stop is not None and stop._needs_noise
+    choose = is_chosen(setup.norm) and not method._chooses_norm(stop)
+    if estimate or choose:
+        first = explore(setup.noise if noise.sigma else Noise(None, problem.m)).stepper
+        if estimate:
+            setup = replace(setup, noise=Noise(first.estimate_sigma(), problem.m))
+        if choose:
+            setup = replace(setup, norm=first.norm, key=first.key)
+
+    def supported_sigma() -> float:
+        return explore(Noise(None, problem.m)).stepper.estimate_sigma() or 0.0
+
+    watch = _failure.Watch(supported_sigma, isinstance(stop, Discrepancy) and not isinstance(method, Auto))
+    run, finished = _run(method, setup, limit, observe, watch)
+    if not finished.status.success:
+        finished = _failure.explain(run, finished, watch, isinstance(method, Auto) and not stop)
+    if outliers:
+        finished.message += f" {outliers} wild data were left out."
+    return _result(run, finished)
+
+
+def _run(
+    method: Method, setup: Setup, limit: int, observe: Observer | None, watch: Observer | None = None
+) -> tuple[Run, Finished]:
+    stop, stepper = setup.stop, method._stepper(setup)
+    run = Run(setup.problem, setup.noise, stepper, setup.problem.start(), bool(stop and stop._looks_back))
+    checks = [check for check in (stop and stop._check, stepper.check, watch) if check]
+    finished = iterate(run, checks, limit, observe)
+    if not finished.status.success:
+        finished = stepper.conclude(run, stop._conclude(run, finished) if stop else finished)
+    return run, finished
+
+
+def _result(run: Run, finished: Finished) -> Result:
+    problem, stepper = run.problem, run.stepper
+    point = run.point if finished.index < 0 else run.kept[finished.index]
+    level = run.noise.sigma or stepper.estimate_sigma()
+    if level is None:
+        spare = problem.m - point.x.size * stepper.well_posed
+        level = point.misfit / math.sqrt(spare) if spare > 0 else 0.0
+    problem.release()
+    return Result(
+        x=problem.to_user(point.x),
+        predicted=point.predicted.copy(),
+        status=finished.status,
+        message=finished.message,
+        residual_norm=point.residual_norm,
+        sigma=level * problem.sigma_unit,
+        nit=run.nit,
+        nfev=problem.nfev,
+        njev=problem.njev,
+        history=run.history(),
+        _data=problem.data,
+        _inner_alphas=run.inner_alphas,
+        _uncertainty=Uncertainty(problem, point, level, stepper.norm, stepper.key, stepper.well_posed),
+    )
+
+
+@contextmanager
+def _observer(callback: Callable[[State], Any] | None, progress: bool) -> Iterator[Observer | None]:
+    bar = None
+    if progress:
+        from tqdm.auto import tqdm
+
+        bar = tqdm(desc="regtrust", unit=" iterations")
+
+    def observe(run: Run) -> None:
+        if bar is not None:
+            bar.set_postfix(misfit=f"{run.point.residual_norm:.4g}", refresh=False)
+            bar.update()
+        try:
+            if callback:
+                callback(State(run))
+        except StopIteration:
+            message = "The callback stopped the solve; to go on, pass x as x0 and the first start as reference."
+            raise Finished(Status.STOPPED, message) from None
+
+    try:
+        yield observe if callback or progress else None
+    finally:
+        if bar is not None:
+            bar.close()

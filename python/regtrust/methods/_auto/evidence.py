@@ -1,0 +1,92 @@
+"""Chooses the norm, its weight and the noise level by marginal likelihood."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple, Protocol
+
+from regtrust._arrays import Array
+from regtrust._core import Fit, Spectrum
+from regtrust._noise import Noise
+from regtrust._priors import Prior
+
+# Scores are −2 log likelihood. This gap is the 99.9% point of χ² with one degree of freedom.
+DECISIVE = 10.83
+# A given sigma is a floor on the misfit, less this allowance for the noise that a fit absorbs.
+FLOOR = 0.95
+# An estimate of the noise needs data left over: at most this share may go into the fit.
+MOST_FREEDOM = 0.75
+
+
+class Posterior(Protocol):
+    """The linearized problem under a family of priors."""
+
+    prior: Prior
+    exact: bool  # Whether its spectra are the problem's own, or only fit it near the iterate.
+    provisional: bool  # Whether a second look might change the choice, even if J did not change.
+    variance: float  # The noise variance to assume when none is given; NaN to estimate it.
+    excess: float  # What the constraints added to the last step's squared misfit.
+    iterations: int
+
+    def spectrum(self, key: Any) -> Spectrum: ...
+    def limits(self, key: Any) -> tuple[float, float]: ...
+    def step(self, key: Any, alpha: float, damping: float, tolerance: float) -> Array: ...
+    def deviations(self, key: Any, alpha: float) -> Array: ...
+
+
+class Choice(NamedTuple):
+    key: Any
+    score: float
+    fit: Fit  # The likeliest, with the user's sigma unless the data reject it.
+    free: Fit  # The likeliest when sigma is left to the data.
+
+
+def assess(posterior: Posterior, key: Any, noise: Noise) -> Choice:
+    spectrum = posterior.spectrum(key)
+    lowest, highest = posterior.limits(key)
+    free = spectrum.likeliest(posterior.variance, lowest, highest)
+    if free.freedom > MOST_FREEDOM * noise.size:
+        least = spectrum.alpha_for_freedom(MOST_FREEDOM * noise.size, lowest, highest)
+        free = spectrum.likeliest(posterior.variance, least, highest)
+    if noise.sigma and posterior.exact:
+        given = spectrum.likeliest(noise.sigma**2, lowest, highest)
+        if given.score < free.score + DECISIVE:
+            return Choice(key, given.score, given, free)
+    return Choice(key, free.score + DECISIVE, free, free)
+
+
+def choose(posterior: Posterior, key: Any, noise: Noise, margin: float) -> Choice:
+    """Climbs from `key` to neighbours that are likelier by `margin`."""
+    best, seen = assess(posterior, key, noise), {key}
+    while margin < math.inf:
+        for other in posterior.prior.neighbours(best.key):
+            if other not in seen:
+                seen.add(other)
+                candidate = assess(posterior, other, noise)
+                if candidate.score < best.score - margin:
+                    best = candidate
+                    break
+        else:
+            break
+    return best
+
+
+def land(posterior: Posterior, choice: Choice, floor: float, ceiling: float, noise: Noise) -> Fit:
+    """The chosen fit, moved so that its misfit lies between the limits if that is sensible.
+
+    A ceiling is out of reach if the data show twice the given noise, or if it would take over twice
+    the parameters that they support. The fit is then the one for the noise that they do show.
+    """
+    fit = choice.fit
+    if floor <= fit.misfit <= ceiling:
+        return fit
+    spectrum = posterior.spectrum(choice.key)
+    lowest, highest = posterior.limits(choice.key)
+    if fit.misfit < floor:
+        return spectrum.at(spectrum.alpha_for_misfit(floor, fit.alpha, highest), fit.variance)
+    aim = max(floor, ceiling - 0.2 * abs(ceiling - noise.delta))
+    closer = spectrum.at(spectrum.alpha_for_misfit(aim, lowest, fit.alpha), fit.variance)
+    plausible = choice.free.variance * noise.size <= (2 * noise.delta) ** 2 or fit is not choice.free
+    if plausible and closer.misfit <= ceiling and closer.freedom <= 2 * choice.free.freedom + 2:
+        return closer
+    return choice.free

@@ -1,0 +1,187 @@
+"""The steps of the default method, and its own stopping rule.
+
+The trust region is measured in data space, because the norm on x changes between iterates. A step
+is damped toward the iterate until it leaves a share q of its full change to the data unmade; q
+falls when the linear model holds, and rises when a step is rejected.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from regtrust._arrays import norm
+from regtrust._loop import Run
+from regtrust._priors import is_chosen
+from regtrust._problem import Point
+from regtrust._status import Finished, Status
+from regtrust.methods._auto import evidence
+from regtrust.methods._auto.constraints import TooManyConstraints
+from regtrust.methods._auto.least_squares import LeastSquares, are_unrelated, is_resolved
+from regtrust.methods._auto.posteriors import Posteriors
+from regtrust.methods._base import Setup, Stepper, Trial
+from regtrust.methods._linear import Linear, column_norms
+from regtrust.norms import Sobolev
+from regtrust.stopping import Converged, Discrepancy
+
+_FIRST_Q = 0.1
+_SETTLED = 0.2  # Of the fit's own uncertainty, sigma·sqrt(freedom): a smaller change is no change.
+_PATIENCE = 15  # Iterations after which the choice of norm is kept, and "settled" grows laxer.
+_MOST_ITERATIONS = 200
+
+
+class AutoStepper(Stepper):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.noise = noise = setup.noise
+        self.floor, self.ceiling = evidence.FLOOR * noise.delta, noise.ceiling or math.inf
+        if isinstance(setup.stop, Discrepancy):
+            self.ceiling = setup.stop.tau * noise.delta
+            self.floor = 0.99 * self.ceiling
+        self.posteriors = Posteriors(self.problem, setup.norm, self.problem.x_scale)
+        self.plain: LeastSquares | None = None
+        self.q, self.nit, self.freedom, self.settled = _FIRST_Q, 0, 0.0, False
+        self.misfit = math.nan
+
+    def check(self, run: Run) -> None:
+        self.nit, self.misfit = run.nit, run.point.misfit
+        if self.plain:
+            try:
+                Converged()._check(run)
+            except Finished:
+                raise self._verdict() from None
+        elif self.settled or self.misfit == 0:
+            if not self._is_well_posed(run.point):
+                raise self._verdict()
+            self._switch_to_least_squares()
+        elif run.nit >= _MOST_ITERATIONS:
+            raise Finished(Status.STALLED, "The steps have not settled.")
+
+    def conclude(self, run: Run, finished: Finished) -> Finished:
+        if finished.status is not Status.STALLED:
+            return finished
+        if self.plain:
+            fitted = Converged()._conclude(run, finished).status.success
+        else:  # Rounding or a kink in the model can block the last, insignificant steps.
+            fitted = run.nit > 0 and (self.noise.sigma or self.misfit <= 1.05 * self.fit.misfit)
+        at_level = self.noise.sigma and self.misfit <= self.ceiling and not self.plain
+        return self._verdict() if at_level or (fitted and self.misfit <= self.ceiling) else finished
+
+    def estimate_sigma(self) -> float:
+        return self.misfit / math.sqrt(max(self.noise.size - self.freedom, 1))
+
+    def linearize(self, point: Point) -> Linear:
+        return self.plain.linearize(point) if self.plain else super().linearize(point)
+
+    def begin(self, point: Point) -> None:
+        self.point = point
+        if self.nit == 0 and _is_default(self.setup.norm):
+            self._look_at_parameters(point)
+        if self.plain:
+            return self.plain.begin(point)
+        margin = math.inf if self.nit > _PATIENCE else 0.1 + 0.1 * self.nit
+        self.posterior, self.choice = self.posteriors.choose(point, self.noise, margin)
+        self.key, self.assumed_excess = self.choice.key, self.posterior.excess
+        self.fit = evidence.land(self.posterior, self.choice, self.floor, self.ceiling, self.noise)
+        self.freedom = self.fit.freedom
+        uncertainty = math.sqrt(self.fit.variance * max(self.freedom, 1))
+        self.tolerance = _SETTLED * uncertainty * max(1, self.nit / _PATIENCE) ** 2
+
+    def try_step(self) -> Trial:
+        if self.plain:
+            return self.plain.try_step()
+        spectrum, alpha = self.posterior.spectrum(self.key), self.fit.alpha
+        change = spectrum.change(alpha)
+        # What would be left for another iteration is not worth one if it is within the noise.
+        full = self.q < 0.5 and self.q * change <= 0.5 * self.fit.misfit
+        self.damping = 0.0 if full else spectrum.damping(alpha, self.q * change)
+        try:
+            step = self.posterior.step(self.key, alpha, self.damping, 0.3 * self.tolerance)
+        except TooManyConstraints:
+            self.posteriors.use_krylov()
+            self.begin(self.point)
+            return self.try_step()
+        trial = self.evaluate(self.point.x + step)
+        trial.radius, trial.alpha = change if full else (1 - self.q) * change, alpha + self.damping
+        trial.iterations = self.posterior.iterations
+        return trial
+
+    def judge(self, trial: Trial) -> bool:
+        if self.plain:
+            return self.plain.judge(trial)
+        old, new, moved = self.point, trial.point, norm(trial.image)
+        error = math.inf
+        if new.misfit < math.inf:
+            error = norm(new.residual - old.residual - trial.image)
+        # The Tikhonov functional falls by at least ‖Jp‖², even when the misfit rises by design.
+        gain = max(2 * trial.predicted_reduction, moved**2) + self.tolerance**2 * (not self.damping)
+        surprise = new.misfit**2 - (trial.q * old.misfit) ** 2
+        trial.ratio = 1 - surprise / gain if gain else -math.inf
+        if not trial.ratio > 0.1:
+            if moved <= 1e-3 * min(self.tolerance, old.misfit) or self.q > 1 - 1e-9:
+                raise Finished(Status.STALLED, "No step lowers the misfit.")
+            self.q = 0.5 if self.q < 0.5 else 1 - (1 - self.q) / 3
+            return False
+        if self.nit == 0 and moved == 0 < self.fit.freedom - 0.5:
+            raise Finished(Status.STALLED, "No direction lowers the misfit.")
+        self.settled = not self.damping and self._is_settled(new, moved, error)
+        if trial.ratio > 0.75:
+            self.q = max(min(self.q**2, self.q * error / (moved or 1)), 1e-4)
+        elif trial.ratio < 0.4:
+            self.q = max(self.q, 0.5)
+        return True
+
+    def _is_settled(self, new: Point, moved: float, error: float) -> bool:
+        if self.fit.misfit <= self.ceiling < new.misfit and moved > 0.01 * self.tolerance:
+            return False
+        shift = abs(self.posterior.excess - self.assumed_excess)
+        if shift > 0.02 * new.misfit**2:
+            return False
+        # If J predicted the step this well, a new J would only confirm it.
+        return moved <= self.tolerance or (error <= self.tolerance and not self.posterior.provisional)
+
+    def _look_at_parameters(self, point: Point) -> None:
+        problem = self.problem
+        if not are_unrelated(problem, J := problem.jacobian(point)):
+            return
+        self.norm = "l2"
+        if problem.m >= point.x.size:
+            self._switch_to_least_squares()
+            return
+        x_scale = problem.x_scale
+        if x_scale is None and (sizes := column_norms(J)).all():
+            x_scale = 1 / sizes
+        self.posteriors = Posteriors(problem, "l2", x_scale)
+
+    def _is_well_posed(self, point: Point) -> bool:
+        """Whether the data fix x by themselves, and show no sign that it is smooth."""
+        if not _is_default(self.norm) or self.misfit == 0 or not self.posterior.exact:
+            return False
+        if self.freedom < 0.5 * point.x.size or self.setup.stop:
+            return False
+        rough = evidence.assess(self.posterior, (0, 0), self.noise)
+        if rough.score > self.choice.score + evidence.DECISIVE and self.freedom < point.x.size - 0.5:
+            return False
+        return is_resolved(self.problem.jacobian(self.point), self.point)
+
+    def _switch_to_least_squares(self) -> None:
+        self.norm, self.key, self.well_posed = "l2", None, True
+        self.plain = LeastSquares(replace(self.setup, norm="l2"))
+        bounds = self.problem.bounds
+        fixed = np.count_nonzero(bounds[0] == bounds[1]) if bounds else 0
+        self.freedom = self.problem.x0.size - fixed
+
+    def _verdict(self) -> Finished:
+        if self.noise.sigma is None:
+            if self.plain:
+                return Finished(Status.CONVERGED, "The fit is well posed, and x minimizes the misfit.")
+            return Finished(Status.NOISE_LEVEL, "The misfit is at the estimated noise level.")
+        if self.misfit <= self.ceiling:
+            return Finished(Status.NOISE_LEVEL, "The misfit is at the noise level.")
+        return Finished(Status.STALLED, "The noise level is out of reach.")
+
+
+def _is_default(norm: object) -> bool:
+    return isinstance(norm, str | Sobolev) and is_chosen(norm)

@@ -1,0 +1,108 @@
+"""An elliptical trust region, for problems whose residual does not vanish at the solution.
+
+S. Bellavia and E. Riccietti, On an elliptical trust-region procedure for ill-posed nonlinear
+least-squares problems, Algorithms 3.1 and 5.1 and section 6.
+
+With B = JᵀJ and g = Jᵀr, the step is p = B^½·z, where (B² + λI)z = −B^½·g and ‖z‖ ≤ radius. The
+paper takes B^½ from the SVD of J; large problems here take it in a Golub–Kahan subspace.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from regtrust._arrays import Array, choice, norm, number
+from regtrust.methods._base import Method, Setup, Stepper, Trial
+from regtrust.methods._classical import ClassicalStepper, Inner
+from regtrust.methods._linear import Linear
+from regtrust.stopping import GradientDiscrepancy
+
+
+@dataclass(frozen=True, kw_only=True)
+class EllipticalTR(Method):
+    """Bellavia and Riccietti's method. With `bounds` or `project` it has no ratio test.
+
+    Parameters
+    ----------
+    radius : ``"adaptive"`` is μ‖B^½·g‖, where μ starts at `mu0`, falls sixfold after a step with
+        ‖Bp + g‖ < q‖g‖ or a ratio below `eta2`, and doubles, up to `mu_max`, after one with
+        ‖Bp + g‖ > nu·q‖g‖. It is kept between `min_radius` and `max_radius`.
+        ``"theoretical"`` is (33), with μ = (1 − q)/‖B‖².
+    eta, gamma : a step with a ratio below `eta` is rejected, and the radius shrinks by `gamma`.
+    """
+
+    radius: str = "adaptive"
+    q: float = 0.8
+    eta: float = 0.1
+    eta2: float = 0.25
+    gamma: float = 0.25
+    nu: float = 1.1
+    mu0: float = 0.1
+    mu_max: float = 1e5
+    min_radius: float = 1e-12
+    max_radius: float = 1e4
+
+    def __post_init__(self) -> None:
+        choice(self.radius, "radius", ("adaptive", "theoretical"))
+        for name in ("q", "eta", "eta2", "gamma"):
+            number(getattr(self, name), name, 0, 1)
+        number(self.nu, "nu", 1, closed=True)
+        number(self.mu0, "mu0", 0)
+        number(min(self.mu_max, 1), "mu_max", 0)
+        number(self.min_radius, "min_radius", 0, self.max_radius, closed=True)
+
+    @property
+    def _max_iterations(self) -> int:  # type: ignore[override]
+        return 1000 if self.radius == "adaptive" else 20_000
+
+    def _default_stop(self) -> GradientDiscrepancy:
+        return GradientDiscrepancy(0.1)
+
+    def _stepper(self, setup: Setup) -> Stepper:
+        return _Stepper(setup, self)
+
+
+class _Stepper(ClassicalStepper):
+    def __init__(self, setup: Setup, method: EllipticalTR) -> None:
+        super().__init__(setup)
+        self.method, self.mu = method, method.mu0
+        self.slope = self.z_length = self.gradient_share = math.nan
+
+    def first_radius(self) -> float:
+        method, linear = self.method, self.linear
+        self.slope = norm(linear.matrix @ linear.gradient)  # ‖B^½·g‖
+        if method.radius == "theoretical":
+            return (1 - method.q) / linear.norm**4 * self.slope
+        return min(max(self.mu * self.slope, method.min_radius), method.max_radius)
+
+    def inner_step(self, linear: Linear) -> Inner:
+        return Inner(*linear.filtered(self._filter))
+
+    def _filter(self, values: Array, residual: Array, outside: float) -> tuple[Array, float]:
+        """(23) and (24), with Newton's method on 1/‖z‖ = 1/radius from the left of its root."""
+        squares, shift = (values / values[0]) ** 2, 0.0
+        bound = self.radius * values[0] ** 2
+        for _ in range(200):
+            z = -squares * residual / (squares**2 + shift)
+            length = norm(z)
+            if length <= bound * (1 + 1e-10):
+                break
+            shift += (length / bound - 1) / ((z / length) ** 2 / (squares**2 + shift)).sum()
+        self.z_length = length / values[0] ** 2
+        left = shift / (squares**2 + shift)
+        self.gradient_share = norm(left * values * residual) / norm(values * residual)
+        return values * z / values[0] ** 2, shift * values[0] ** 4
+
+    def accepts(self, trial: Trial) -> bool:
+        method = self.method
+        trial.q = self.gradient_share
+        untested = self.problem.constrained and trial.point.misfit < math.inf
+        if trial.ratio < method.eta and not untested:
+            self.radius = method.gamma * min(self.radius, self.z_length)
+            return False
+        if trial.q < method.q or trial.ratio < method.eta2:
+            self.mu /= 6
+        elif trial.q > method.nu * method.q:
+            self.mu = min(2 * self.mu, method.mu_max)
+        return True

@@ -1,0 +1,55 @@
+"""Bakushinskii's iteratively regularized Gauss–Newton method.
+
+Each step minimizes ‖r + J·step‖² + αₖ‖x + step − reference‖², with αₖ = α₀qᵏ.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from regtrust._arrays import Array, number
+from regtrust.methods._base import Method, Setup, Stepper
+from regtrust.methods._classical import ClassicalStepper, Inner
+from regtrust.methods._linear import Linear
+from regtrust.stopping import Discrepancy
+
+
+@dataclass(frozen=True, kw_only=True)
+class IRGNM(Method):
+    """`alpha0` is by default ‖J‖² at the start, and `tau` is the discrepancy factor."""
+
+    alpha0: float | None = None
+    q: float = 2 / 3
+    tau: float = 1.5
+
+    def __post_init__(self) -> None:
+        number(self.q, "q", 0, 1)
+        number(self.tau, "tau", 0)
+        if self.alpha0 is not None:
+            number(self.alpha0, "alpha0", 0)
+
+    def _default_stop(self) -> Discrepancy:
+        return Discrepancy(self.tau)
+
+    def _stepper(self, setup: Setup) -> Stepper:
+        return _Stepper(setup, self)
+
+
+class _Stepper(ClassicalStepper):
+    def __init__(self, setup: Setup, method: IRGNM) -> None:
+        super().__init__(setup)
+        self.method, self.alpha = method, 0.0
+
+    def first_radius(self) -> float:
+        self.alpha = self.method.q * self.alpha or self.method.alpha0 or self.linear.norm**2
+        return math.nan
+
+    def subproblem(self) -> Linear:
+        return self.linear.shifted(self.problem.reference - self.point.x)
+
+    def inner_step(self, linear: Linear) -> Inner:
+        return Inner(*linear.filtered(self._filter))
+
+    def _filter(self, values: Array, residual: Array, outside: float) -> tuple[Array, float]:
+        return -values * residual / (values**2 + self.alpha), self.alpha

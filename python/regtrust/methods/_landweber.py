@@ -1,0 +1,49 @@
+"""The nonlinear Landweber iteration, step = −ω·Jᵀr: slow, but the simplest baseline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from regtrust._arrays import number
+from regtrust.methods._base import Method, Setup, Stepper, Trial
+from regtrust.methods._classical import ClassicalStepper, Inner
+from regtrust.methods._linear import Linear
+from regtrust.stopping import Discrepancy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Landweber(Method):
+    """Gradient descent with the step size `omega`, by default 1/‖J‖² at the start.
+
+    `omega` is halved whenever a step would not lower the misfit. `tau` is the discrepancy factor.
+    """
+
+    omega: float | None = None
+    tau: float = 1.5
+    _max_iterations = 20_000
+
+    def __post_init__(self) -> None:
+        number(self.tau, "tau", 0)
+        if self.omega is not None:
+            number(self.omega, "omega", 0)
+
+    def _default_stop(self) -> Discrepancy:
+        return Discrepancy(self.tau)
+
+    def _stepper(self, setup: Setup) -> Stepper:
+        return _Stepper(setup, self.omega)
+
+
+class _Stepper(ClassicalStepper):
+    def __init__(self, setup: Setup, omega: float | None) -> None:
+        super().__init__(setup)
+        self.omega = omega or 0.0
+
+    def inner_step(self, linear: Linear) -> Inner:
+        self.omega = self.omega or 1 / linear.norm**2
+        return Inner(-self.omega * linear.gradient, iterations=1)
+
+    def accepts(self, trial: Trial) -> bool:
+        if trial.ratio <= 0:
+            self.omega /= 2
+        return trial.ratio > 0

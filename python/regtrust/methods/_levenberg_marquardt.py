@@ -1,0 +1,62 @@
+"""Hanke's regularizing Levenberg–Marquardt scheme, as Bellavia, Morini and Riccietti state it.
+
+The step is −(JᵀJ + λI)⁻¹Jᵀr, with λ from ‖r + J·step‖ = q‖r‖. There is no ratio test.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from regtrust import _core
+from regtrust._arrays import Array, number
+from regtrust._status import Finished, Status
+from regtrust.methods._base import Method, Setup, Stepper
+from regtrust.methods._classical import ClassicalStepper, Inner
+from regtrust.methods._linear import Linear
+from regtrust.stopping import Discrepancy
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevenbergMarquardt(Method):
+    """Hanke's scheme, with the discrepancy factor `tau` and `q`, by default 1.1/tau.
+
+    It converges only from a near start, and stalls where no λ meets the q-condition.
+    """
+
+    tau: float = 1.5
+    q: float | None = None
+
+    def __post_init__(self) -> None:
+        number(self.tau, "tau", 0)
+        number(1.1 / self.tau if self.q is None else self.q, "q (by default 1.1 / tau)", 0, 1)
+
+    def _default_stop(self) -> Discrepancy:
+        return Discrepancy(self.tau)
+
+    def _stepper(self, setup: Setup) -> Stepper:
+        return _Stepper(setup, 1.1 / self.tau if self.q is None else self.q)
+
+
+class _Stepper(ClassicalStepper):
+    def __init__(self, setup: Setup, q: float) -> None:
+        super().__init__(setup)
+        self.q = q
+
+    def inner_step(self, linear: Linear) -> Inner:
+        inner = Inner(*linear.filtered(self._filter))
+        # With no noise level to reach, the Gauss-Newton step is the way on to the minimum.
+        if inner.alpha == 0 and linear is self.linear and isinstance(self.setup.stop, Discrepancy):
+            reason = "No λ meets the q-condition: the linear model cannot lower the misfit enough."
+            raise Finished(Status.STALLED, reason)
+        return inner
+
+    def _filter(self, values: Array, residual: Array, outside: float) -> tuple[Array, float]:
+        wanted, alpha = self.q * self.point.misfit, 0.0
+        if outside < wanted:
+            squares = (values / values[0]) ** 2
+            spectrum = _core.Spectrum(squares, residual, residual, np.ones(values.size), outside**2, 1)
+            alpha = spectrum.alpha_for_misfit(wanted, 1e-34, 1e12) * math.pow(values[0], 2)
+        return -values * residual / (values**2 + alpha), alpha

@@ -1,0 +1,194 @@
+"""The linearized problem, in coordinates where the norm is Euclidean and no bound is in the way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from regtrust import _core
+from regtrust._arrays import Array, norm
+from regtrust._operators import Jacobian, Operator, core_map, to_dense
+from regtrust._priors import build_prior
+from regtrust._problem import Point, Problem
+from regtrust.subproblem import _subspace_limit
+
+FEW_UNKNOWNS = 32
+_WILD_SPREAD = 1e5  # Of column norms: beyond it, no single radius can serve all the entries.
+_FULL_SVD = 150  # Up to this size, the SVD of J is cheaper than a subspace.
+
+# Maps singular values and the residual's coefficients to the step's coefficients, and an alpha.
+Filter = Callable[[Array, Array, float], tuple[Array, float]]
+
+
+def column_norms(J: Jacobian) -> Array:
+    dense = to_dense(J)
+    return np.sqrt(np.einsum("ij,ij->j", dense, dense))
+
+
+class Metric:
+    """step = L·u, where ‖u‖ is the step's norm.
+
+    A few parameters of wildly different sizes, in the plain norm, are measured by the largest
+    effect that each has had on the data (Moré 1978).
+    """
+
+    def __init__(self, problem: Problem, norm: Any, key: Any, J: Jacobian, equilibrate: bool = False) -> None:
+        self.prior = build_prior(norm, problem.shape, padded=True)
+        self.deviations = np.sqrt(self.prior.variances(self.prior.start if key is None else key))
+        self.scale, self.largest = problem.x_scale, None
+        if self.prior.identity and self.scale is None:
+            if J.shape[1] <= min(FEW_UNKNOWNS, J.shape[0]) and not equilibrate:
+                sizes = column_norms(J)
+                sizes = sizes[sizes > 0] if sizes.all() else np.abs(problem.x0[problem.x0 != 0])
+                equilibrate = bool((abs(np.diff(np.log(sizes))) > np.log(_WILD_SPREAD)).any())
+            if equilibrate:
+                self.largest = np.zeros(J.shape[1])
+
+    def observe(self, J: Jacobian) -> None:
+        if self.largest is not None:
+            self.largest = np.maximum(self.largest, column_norms(J))
+            self.scale = 1 / np.where(self.largest > 0, self.largest, np.inf)
+
+    @property
+    def identity(self) -> bool:
+        return self.prior.identity and self.scale is None
+
+    def forward(self, u: Array) -> Array:
+        step = u if self.prior.identity else self.prior.synthesize(self.deviations * u)
+        return step if self.scale is None else self.scale * step
+
+    def adjoint(self, v: Array) -> Array:
+        v = v if self.scale is None else self.scale * v
+        return v if self.prior.identity else self.deviations * self.prior.analyze(v)
+
+
+class Linear:
+    """‖residual + matrix·u‖, for the step ``shift + free·L·u``."""
+
+    def __init__(
+        self, J: Jacobian, base: Array, metric: Metric, free: Array | None, shift: Array | None = None
+    ) -> None:
+        self.J, self.base, self.metric, self.free, self.shift = J, base, metric, free, shift
+        self.residual = base if shift is None else base + J @ shift
+
+    @classmethod
+    def at(cls, problem: Problem, point: Point, J: Jacobian, metric: Metric) -> Linear:
+        """Holds the entries that the gradient presses against a bound."""
+        free = None
+        if problem.bounds is not None:
+            lower, upper = problem.bounds
+            gradient = point.residual @ J
+            reach = 1e-10 * point.misfit**2 / (np.abs(gradient).sum() or np.inf)
+            held = ((point.x - lower <= reach) & (gradient > 0)) | (lower == upper)
+            held |= (upper - point.x <= reach) & (gradient < 0)
+            free = ~held if held.any() else None
+        return cls(J, point.residual, metric, free)
+
+    def shifted(self, shift: Array) -> Linear:
+        """The same problem, measured from ``shift`` on the free entries."""
+        if self.free is not None:
+            shift = np.where(self.free, shift, 0 if self.shift is None else self.shift)
+        return Linear(self.J, self.base, self.metric, self.free, shift)
+
+    def pinned(self, entries: Array, step: Array) -> Linear:
+        """The same problem, with these entries of the step fixed."""
+        free = ~entries if self.free is None else self.free & ~entries
+        shift = np.where(entries, step, 0 if self.shift is None else self.shift)
+        return Linear(self.J, self.base, self.metric, free, shift)
+
+    def to_step(self, u: Array) -> Array:
+        step = self._forward(u)
+        return step if self.shift is None else step + self.shift
+
+    def _forward(self, u: Array) -> Array:
+        return self.metric.forward(u) if self.free is None else self.free * self.metric.forward(u)
+
+    def _adjoint(self, v: Array) -> Array:
+        return self.metric.adjoint(v if self.free is None else self.free * v)
+
+    @cached_property
+    def matrix(self) -> Jacobian:
+        J = self.J
+        if self.free is None and self.metric.identity:
+            return J
+        if isinstance(J, np.ndarray):
+            return self._adjoint(J)
+        shape = (J.shape[0], self.metric.prior.modes)
+        return Operator(shape, lambda u: J @ self._forward(u), lambda w: self._adjoint(w @ J))
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self.residual @ self.matrix
+
+    def reducible(self) -> float | None:
+        """The most of the residual that any one direction removes; None if J says nothing.
+
+        A parameter whose effect on the data has died away has not converged, but is lost.
+        """
+        if not isinstance(self.J, np.ndarray):
+            size = self.norm
+            return norm(self.gradient) / size if size else None if self.free is None else 0.0
+        sizes = column_norms(self.J)
+        largest = self.metric.largest
+        if not sizes.any() or (largest is not None and (sizes < 1e-13 * largest).any()):
+            return None
+        slopes = np.abs(self.residual @ self.J) / np.where(sizes > 0, sizes, np.inf)
+        return float((slopes if self.free is None else slopes * self.free).max())
+
+    @cached_property
+    def norm(self) -> float:
+        """The largest singular value, by a subspace that does not depend on the residual."""
+        start = np.random.default_rng(0).standard_normal(self.residual.size)
+        subspace, value = _core.GolubKahan(core_map(self.matrix), start), 0.0
+        for size in (4, 8, 12, 18, 26, 40):
+            subspace.extend(size)
+            previous = value
+            value = float(np.linalg.norm(subspace.bidiagonal(), 2)) if subspace.size else 0.0
+            if value - previous <= 1e-7 * value:
+                break
+        return value
+
+    @cached_property
+    def _subspace(self) -> _core.GolubKahan:
+        return _core.GolubKahan(core_map(self.matrix), self.residual)
+
+    @cached_property
+    def _svd(self) -> tuple[Array, Array, Array]:
+        return np.linalg.svd(to_dense(self.matrix), full_matrices=False)
+
+    def filtered(self, rule: Filter) -> tuple[Array, float, int]:
+        """The step that `rule` makes of the SVD of the matrix, its alpha, and the SVD's size.
+
+        A large or matrix-free problem uses the SVD of its projection on a Golub–Kahan subspace,
+        which grows until the step settles.
+        """
+        if isinstance(self.matrix, np.ndarray) and min(self.matrix.shape) <= _FULL_SVD:
+            u, alpha = _apply(rule, self._svd, self.residual)
+            return u, alpha, min(self.matrix.shape)
+        subspace, limit = self._subspace, _subspace_limit(self.matrix)
+        subspace.extend(min(4, limit))
+        previous = np.zeros(0)
+        while True:
+            size = subspace.size
+            residual = np.zeros(size + 1)
+            residual[0] = norm(self.residual)
+            y, alpha = _apply(rule, np.linalg.svd(subspace.bidiagonal(), False), residual)
+            change = norm(y - np.pad(previous, (0, size - previous.size)))
+            if subspace.exhausted or size >= limit or change <= 1e-7 * norm(y):
+                return subspace.expand(y), alpha, size
+            previous = y
+            subspace.extend(min(size + 2 + size // 3, limit))
+
+
+def _apply(rule: Filter, svd: tuple[Array, Array, Array], residual: Array) -> tuple[Array, float]:
+    U, values, Vt = svd
+    rank = np.count_nonzero(values > 1e-14 * values.max(initial=0))
+    if rank == 0:
+        return np.zeros(Vt.shape[1]), 0.0
+    coefficients = residual @ U[:, :rank]
+    outside = norm(residual - U[:, :rank] @ coefficients)
+    step, alpha = rule(values[:rank], coefficients, outside)
+    return step @ Vt[:rank], alpha

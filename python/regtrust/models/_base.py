@@ -1,0 +1,62 @@
+"""What the models share."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from regtrust._arrays import Array, Shape, finite_vector, to_array
+from regtrust._operators import Operator
+
+# Up to this many kernel evaluations, the direct sum is as fast as any other.
+DIRECT_ENTRIES = 2**17
+
+
+class Model:
+    _shape: Shape  # Of x.
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Cached properties hold C++ objects, and are rebuilt on demand."""
+        return {name: value for name, value in vars(self).items() if not hasattr(type(self), name)}
+
+    def _flat(self, x: Any) -> Array:
+        x = to_array(x, "x")
+        if x.shape != self._shape and x.shape != (math.prod(self._shape),):
+            raise ValueError(f"x has shape {x.shape}, but the model needs shape {self._shape}")
+        return x.ravel()
+
+
+class LinearizedModel(Model):
+    def jacobian(self, x: Any) -> Array:
+        """The Jacobian at x, as a dense array."""
+        raise NotImplementedError
+
+    def linearize(self, x: Any) -> Any:
+        """The Jacobian at x as a `LinearOperator`, in a compressed form where that is faster."""
+        x = self._flat(x)
+        J = self._fast_jacobian(x)
+        if J is None:
+            matrix = self.jacobian(x)
+            J = Operator((len(matrix), x.size), matrix.dot, matrix.T.dot, dense=lambda: matrix)
+        return J.for_scipy()
+
+    def _fast_jacobian(self, x: Array) -> Operator | None:
+        raise NotImplementedError
+
+
+def ordered(value: Any, name: str, least: int = 2) -> Array:
+    """Positions that strictly rise, or strictly fall."""
+    positions = finite_vector(value, name)
+    if positions.size < least:
+        raise ValueError(f"{name} needs at least {least} positions, not {positions.size}")
+    steps = np.diff(positions)
+    wrong = np.flatnonzero(steps * np.sign(steps[:1]) <= 0)
+    if wrong.size:
+        k = wrong[0]
+        raise ValueError(
+            f"{name} must be sorted and distinct, but {name}[{k}] is {positions[k]} and "
+            f"{name}[{k + 1}] is {positions[k + 1]}"
+        )
+    return positions

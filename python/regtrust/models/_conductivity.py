@@ -1,0 +1,78 @@
+"""Apparent conductivity over a layered earth."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from regtrust import _core
+from regtrust._arrays import Array, choice, require, to_array
+from regtrust.models import _coils
+from regtrust.models._base import Model
+from regtrust.norms import Sobolev
+
+_TYPICAL = 20.0  # mS/m
+
+
+class Conductivity(Model):
+    """What conductivity meters read over layers of conductivity x, from the full solution.
+
+    `solve` works in log conductivity, so that x stays positive. Its default start is the uniform
+    ground that fits the readings best.
+
+    Parameters
+    ----------
+    coils : names like ``"HCP1.48f10000h1"``: HCP, VCP or PRP, then spacing, hertz and height.
+    interfaces : the depths between the ``len(interfaces) + 1`` layers.
+    reading : ``"lin"`` is 4Q/(ωμ₀s²) for the quadrature Q. ``"halfspace"`` is the conductivity of
+        the uniform ground that gives the same Q at the same height, and NaN if none does.
+    """
+
+    _logarithmic = True
+
+    def __init__(self, coils: Any, interfaces: Any, *, reading: str = "lin") -> None:
+        self._coils = [_checked(name) for name in ([coils] if isinstance(coils, str) else coils)]
+        if not self._coils:
+            raise ValueError("coils is empty")
+        depths = to_array(interfaces, "interfaces").ravel()
+        self._thicknesses = np.diff(depths, prepend=0)
+        ordered = (self._thicknesses > 0) & np.isfinite(depths)
+        require(ordered, depths, "interfaces", "positive depths that increase")
+        self._halfspace = choice(reading, "reading", ("lin", "halfspace")) == "halfspace"
+        self._shape = (depths.size + 1,)
+        self.norm = Sobolev(1)  # A handful of readings cannot choose a norm.
+
+    @cached_property
+    def _earth(self) -> _core.LayeredEarth:
+        nodes = _coils.hankel_weights(self._coils, self._thicknesses.min(initial=math.inf))
+        return _core.LayeredEarth(*nodes, self._thicknesses, self._halfspace)
+
+    @cached_property
+    def _uniform_response(self) -> Array:
+        return self(np.full(self._shape, _TYPICAL)) / _TYPICAL
+
+    def __call__(self, x: Any) -> Array:
+        return self._earth.respond(self._flat(x))[0]
+
+    def jacobian(self, x: Any) -> Array:
+        """The Jacobian at x, as a dense array, with respect to conductivity itself."""
+        return self._earth.respond(self._flat(x))[1]
+
+    def _start(self, data: Array) -> Array:
+        response, level = self._uniform_response, _TYPICAL
+        if data.size == response.size and (usable := data.ravel() > 0).any():
+            level = data.ravel()[usable].sum() / response[usable].sum()
+        return np.full(self._shape, level)
+
+
+def _checked(name: Any) -> _coils.Coil:
+    coil = _coils.parse(str(name))
+    if coil is None or not (coil.spacing > 0 and coil.frequency > 0 and coil.height >= 0):
+        raise ValueError(
+            f"coils must be named like 'HCP1.48f10000h1' (HCP, VCP or PRP; spacing, hertz, height), "
+            f"not {name!r}"
+        )
+    return coil

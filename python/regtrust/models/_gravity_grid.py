@@ -1,0 +1,102 @@
+"""The gravity of an interface on a map."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from regtrust import _core
+from regtrust._arrays import Array, check_dense_fits, finite_array
+from regtrust._operators import Operator
+from regtrust.models._base import ordered
+from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
+from regtrust.models._lattice import Lattice
+
+_DIRECT_PRISMS = 2.2e6  # Up to this many pairs of station and prism level, sum them exactly.
+
+
+class GravityGrid(Interface):
+    """The attraction of prisms between `reference_depth` and x, of shape (northing, easting).
+
+    On evenly spaced axes a large model is summed by FFTs, to about 1e-5 of the anomaly.
+
+    Parameters
+    ----------
+    easting, northing : the cell centres along each axis.
+    density : the material above the interface less that below; a number or a function of depth.
+    stations : ``(easting, northing)`` of the data. By default they are at the cell centres, and
+        have the shape of x.
+    height : of the stations above the model's top; a number, or one per station.
+    edges : ``"finite"``, or ``"extend"`` for outer cells that reach far past the survey.
+    """
+
+    def __init__(
+        self,
+        easting: Any,
+        northing: Any,
+        density: Any,
+        *,
+        stations: Any = None,
+        height: Any = 0,
+        reference_depth: float = 0,
+        edges: str = "finite",
+    ) -> None:
+        self._axes = (ordered(easting, "easting"), ordered(northing, "northing"))
+        super().__init__((self._axes[1].size, self._axes[0].size), density, reference_depth, edges)
+        if stations is None:
+            stations = np.meshgrid(*self._axes)
+        if not hasattr(stations, "__len__") or len(stations) != 2:
+            raise ValueError("stations must be a pair of arrays, (easting, northing)")
+        east, north = (np.atleast_1d(finite_array(part, "stations")) for part in stations)
+        if east.shape != north.shape:
+            raise ValueError(f"stations has eastings of shape {east.shape}, northings {north.shape}")
+        self._data_shape = east.shape
+        self._targets = np.array([east.ravel(), north.ravel(), station_heights(height, east.shape)])
+        steps = [float(np.abs(np.diff(axis)).mean()) for axis in self._axes]
+        self._spacing, self._cell = (steps[1], steps[0]), min(steps)
+        length = max(*map(np.ptp, (*self._axes, east, north)), 1e3) + self._columns.reference
+        self._reach = self._extend * REACH * length
+
+    @cached_property
+    def _outlines(self) -> Array:
+        east, north = (cell_limits(axis, self._reach) for axis in self._axes)
+        return np.vstack([np.tile(east, self._shape[0]), np.repeat(north, self._shape[1], axis=1)])
+
+    @cached_property
+    def _lattice(self) -> Lattice | None:
+        pairs = self._targets.shape[1] * self.x0.size
+        if pairs * min(self._columns.level_count, 8) <= _DIRECT_PRISMS:
+            return None
+        return Lattice.fitting(self._axes, self._targets, self._columns, self._reach)
+
+    def _lattice_for(self, x: Array) -> Lattice | None:
+        """Its expansion needs an interface that stays below the stations."""
+        usable = x.min() + self._targets[2].min() >= -1e-3 * self._cell and np.isfinite(x.max())
+        return self._lattice if usable else None
+
+    def __call__(self, x: Any) -> Array:
+        x = self._flat(x)
+        if not np.isfinite(x).all():
+            return np.full(self._data_shape, np.nan)
+        if lattice := self._lattice_for(x):
+            field = lattice.attraction(x)
+        else:
+            sources, weights = self._columns.stacked(self._outlines, x, self._cell)
+            field = _core.Prism().integrate(self._targets, sources, weights)
+        return G_MGAL * field.reshape(self._data_shape)
+
+    def jacobian(self, x: Any) -> Array:
+        x = self._flat(x)
+        check_dense_fits(self._targets.shape[1], x.size)
+        sheets, weights = np.vstack([self._outlines, x]), G_MGAL * self._columns.density(x)
+        return _core.Rectangle().assemble(self._targets, sheets, weights)
+
+    def _fast_jacobian(self, x: Array) -> Operator | None:
+        lattice = self._lattice_for(x)
+        if lattice is None:
+            return None
+        J = lattice.linearize(x, G_MGAL * self._columns.density(x))
+        J.dense = lambda: self.jacobian(x)
+        return J

@@ -1,0 +1,68 @@
+"""The gravity of an interface along a profile."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from regtrust import _core
+from regtrust._arrays import Array, check_dense_fits, finite_vector
+from regtrust._operators import Operator
+from regtrust.models._base import DIRECT_ENTRIES, ordered
+from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
+
+
+class GravityProfile(Interface):
+    """The attraction of 2-D columns between `reference_depth` and x, the depth at `cells`.
+
+    Parameters
+    ----------
+    stations, cells : positions along the profile. Cells meet halfway between their centres.
+    density : the material above the interface less that below; a number or a function of depth.
+    height : of the stations above the model's top; a number, or one per station.
+    edges : ``"finite"``, or ``"extend"`` for outer cells that reach far past the survey.
+    """
+
+    def __init__(
+        self,
+        stations: Any,
+        cells: Any,
+        density: Any,
+        *,
+        height: Any = 0,
+        reference_depth: float = 0,
+        edges: str = "finite",
+    ) -> None:
+        stations, cells = finite_vector(stations, "stations"), ordered(cells, "cells")
+        super().__init__(cells.shape, density, reference_depth, edges)
+        self._targets = np.array([stations, station_heights(height, stations.shape)])
+        length = np.ptp(np.concatenate([stations, cells])) + self._columns.reference
+        self._outlines = cell_limits(cells, self._extend * REACH * max(length, 1e3))
+        self._cell = float(np.abs(np.diff(cells)).min())
+        self._direct = stations.size * cells.size <= DIRECT_ENTRIES
+
+    @cached_property
+    def _tree(self) -> _core.Tree:
+        return _core.Tree(self._targets)
+
+    def __call__(self, x: Any) -> Array:
+        sources, weights = self._columns.stacked(self._outlines, self._flat(x), self._cell)
+        if self._direct:
+            return 2 * G_MGAL * _core.Column().integrate(self._targets, sources, weights)
+        return 2 * G_MGAL * _core.Column().integrate_on_tree(self._tree, sources, weights)
+
+    def jacobian(self, x: Any) -> Array:
+        check_dense_fits(self._targets.shape[1], self._shape[0])
+        return _core.Strip().assemble(self._targets, *self._sheets(self._flat(x)))
+
+    def _sheets(self, x: Array) -> tuple[Array, Array]:
+        return np.vstack([self._outlines, x]), 2 * G_MGAL * self._columns.density(x)
+
+    def _fast_jacobian(self, x: Array) -> Operator | None:
+        if self._direct:
+            return None
+        J = _core.Strip().assemble_on_tree(self._tree, *self._sheets(x))
+        shape = (self._targets.shape[1], x.size)
+        return Operator(shape, J.apply, J.apply_adjoint, dense=lambda: self.jacobian(x), convolutional=True)

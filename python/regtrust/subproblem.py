@@ -1,0 +1,86 @@
+"""The trust-region subproblem: minimize ‖residual + J·step‖ over ‖step‖ ≤ radius."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from regtrust import _core
+from regtrust._arrays import Array, count, finite_vector, number
+from regtrust._jacobians import as_jacobian, check_finite
+from regtrust._operators import Jacobian, core_map, dense_map
+
+__all__ = ["Step", "cholesky_newton", "truncated_cg"]
+
+# A Golub-Kahan subspace stops growing at this many stored numbers.
+_SUBSPACE_ENTRIES = 5e7
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """A step, its multiplier α in (JᵀJ + αI)·step = −Jᵀ·residual (NaN for CG), and its cost."""
+
+    step: Array
+    alpha: float
+    iterations: int
+
+
+def cholesky_newton(J: Any, residual: Any, radius: float, *, rtol: float = 1e-3) -> Step:
+    """The exact step, by Newton's method on α with a Cholesky factorization per iteration.
+
+    `rtol` bounds the relative error of ‖step‖. A singular J gives the shortest minimizer. A sparse
+    array or a `LinearOperator` is solved in a Golub–Kahan subspace, and never formed.
+    """
+    J, residual, radius = _checked(J, residual, radius)
+    found = _exact_step(J, residual, radius, number(rtol, "rtol", 0, 1))
+    return Step(found.step.copy(), found.alpha, found.iterations)
+
+
+def truncated_cg(
+    J: Any, residual: Any, radius: float, *, eta: float = 0.0, max_iterations: int | None = None
+) -> Step:
+    """Steihaug's step, which gains at least half of the exact step's decrease.
+
+    It also stops at ‖residual + J·step‖ ≤ eta·‖residual‖. J may be sparse or a `LinearOperator`.
+    """
+    J, residual, radius = _checked(J, residual, radius)
+    limit = None if max_iterations is None else count(max_iterations, "max_iterations")
+    eta = number(eta, "eta", 0, 1, closed=True)
+    found = _cg_step(J, residual, radius, eta, limit)
+    return Step(found.step.copy(), found.alpha, found.iterations)
+
+
+def _exact_step(
+    J: Jacobian, residual: Array, radius: float, rtol: float, guess: float = 0.0
+) -> _core.Step:
+    if isinstance(J, np.ndarray):
+        return _core.cholesky_newton(dense_map(J), residual, radius, rtol, guess)
+    subspace = _core.GolubKahan(core_map(J), residual)
+    return subspace.trust_region_step(radius, rtol, _subspace_limit(J))
+
+
+def _cg_step(
+    J: Jacobian, residual: Array, radius: float, eta: float, limit: int | None, rule: str = "residual"
+) -> _core.Step:
+    # Rounding delays CG well past the min(m, n) iterations that exact arithmetic needs.
+    limit = limit or 100 + min(20 * min(J.shape), 5000)
+    return _core.truncated_cg(core_map(J), residual, radius, eta, limit, rule)
+
+
+def _subspace_limit(J: Jacobian) -> int:
+    return min(*J.shape, max(30, int(_SUBSPACE_ENTRIES / sum(J.shape))))
+
+
+def _checked(J: Any, residual: Any, radius: float) -> tuple[Jacobian, Array, float]:
+    residual = finite_vector(residual, "residual")
+    shape = J.shape if hasattr(J, "shape") else np.shape(J)
+    if len(shape) != 2 or shape[0] != residual.size or shape[1] == 0:
+        raise ValueError(f"J has shape {shape}, but residual has shape {residual.shape}")
+    if not (isinstance(J, np.ndarray) and J.dtype == float):
+        J = as_jacobian(J, residual.shape, shape[1:], tuple(shape), split=False, name="J")
+    with np.errstate(all="ignore"):
+        check_finite(J, "J")
+    return J, residual, radius if radius == math.inf else number(radius, "radius", 0)
