@@ -24,10 +24,16 @@ class Case:
     x0: Array
     exact: Array
 
-    def noisy(self, level: float, seed: int) -> tuple[Array, float]:
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """Noise levels; the coarse 2-D grids have errors near 1%, which the noise must exceed."""
+        return (0.1, 0.02, 0.004) if self.truth.ndim == 1 else (0.1, 0.05, 0.025)
+
+    def noisy(self, level: float, draw: int) -> tuple[Array, float]:
         """Data and their sigma, which is `level` times the RMS signal that the start misses."""
         sigma = level * float(np.sqrt(np.mean((self.exact - self.model(self.x0)) ** 2)))
-        return self.exact + sigma * np.random.default_rng(seed).normal(size=self.exact.size), sigma
+        random = np.random.default_rng([draw, round(1 / level), *self.name.encode()])
+        return self.exact + sigma * random.normal(size=self.exact.size), sigma
 
     def error(self, x: Array) -> float:
         """The error left, as a share of the start's."""
@@ -159,12 +165,10 @@ def elliptic(dimension: int, unknown: str, m: int) -> Callable[[int], Pair]:
 
 
 def case(name: str, build: Callable[[int], Pair], n: int, truth: Function, start: float) -> Case:
-    def sampled(size: int) -> Array:
-        axes = [centres(size)] * truth.__code__.co_argcount
-        return truth(*np.meshgrid(*axes, indexing="ij"))
-
-    exact = build(REFINEMENT * n)[0](sampled(REFINEMENT * n))
-    return Case(name, *build(n), sampled(n), np.full_like(sampled(n), start), exact)
+    dimension = truth.__code__.co_argcount
+    fine = truth(*np.meshgrid(*[centres(REFINEMENT * n)] * dimension, indexing="ij"))
+    means = fine.reshape((n, REFINEMENT) * dimension).mean(axis=(1, 3)[:dimension])
+    return Case(name, *build(n), means, np.full_like(means, start), build(REFINEMENT * n)[0](fine))
 
 
 def cases() -> list[Case]:

@@ -20,7 +20,9 @@ class Operator:
     ----------
     dense : builds the matrix, faster than a product per row would.
     rough : builds a cheaper operator, good to about 1e-3, for inner iterations.
-    factors : ``(left, right)`` with J = left.T @ right, and orthonormal rows in `left`.
+    factors : ``(left, mixing, right)``, with J = left.T @ mixing @ right for a small `mixing` and
+        orthonormal rows in `left`.
+    blocks : the products also take matrices.
     convolutional : J is near a convolution, so that its rank is high and cosines diagonalize it.
     point_rows : how many rows at the end sample x at points, and so are no convolution.
     """
@@ -35,26 +37,30 @@ class Operator:
         *,
         dense: Callable[[], Array] | None = None,
         rough: Callable[[], Operator] | None = None,
-        factors: tuple[Array, Array] | None = None,
+        factors: tuple[Array, Array, Array] | None = None,
+        blocks: bool = False,
         convolutional: bool = False,
         point_rows: int = 0,
     ) -> None:
         self.shape, self.forward, self.adjoint = shape, forward, adjoint
-        self.dense, self.rough, self.factors = dense, rough, factors
+        self.dense, self.rough, self.factors, self.blocks = dense, rough, factors, blocks
         self.convolutional, self.point_rows = convolutional, point_rows
 
     @classmethod
-    def from_factors(cls, left: Array, right: Array) -> Operator:
-        shape = (left.shape[1], right.shape[1])
+    def from_factors(cls, left: Array, mixing: Array, right: Array) -> Operator:
         return cls(
-            shape, lambda v: (right @ v) @ left, lambda w: (left @ w) @ right, factors=(left, right)
+            (left.shape[1], right.shape[1]),
+            lambda v: left.T @ (mixing @ (right @ v)),
+            lambda w: w @ left.T @ mixing @ right,
+            factors=(left, mixing, right),
+            blocks=True,
         )
 
     def __matmul__(self, v: Array) -> Array:
-        return self.forward(v) if v.ndim == 1 else np.array([self.forward(c) for c in v.T]).T
+        return self.forward(v) if v.ndim == 1 or self.blocks else np.array([self.forward(c) for c in v.T]).T
 
     def __rmatmul__(self, w: Array) -> Array:
-        return self.adjoint(w) if w.ndim == 1 else np.array([self.adjoint(row) for row in w])
+        return self.adjoint(w) if w.ndim == 1 or self.blocks else np.array([self.adjoint(row) for row in w])
 
     def for_scipy(self) -> Any:
         """The same as a `scipy.sparse.linalg.LinearOperator`, which `solve` unwraps again."""
@@ -92,11 +98,11 @@ def scale(J: Jacobian, rows: Array | None = None, columns: Array | None = None) 
     if rows is None and columns is None:
         return J
     if J.factors:
-        left, right = J.factors
+        left, mixing, right = J.factors
         if rows is not None:
-            basis = _core.row_basis(left * rows, 1e-14)
-            left, right = basis, (basis @ (left * rows).T) @ right
-        return Operator.from_factors(left, right if columns is None else right * columns)
+            left, change = orthonormalize(left * rows)
+            mixing = change @ mixing
+        return Operator.from_factors(left, mixing, right if columns is None else right * columns)
     by_row, by_column = 1.0 if rows is None else rows, 1.0 if columns is None else columns
     return compose(
         J,
@@ -105,6 +111,20 @@ def scale(J: Jacobian, rows: Array | None = None, columns: Array | None = None) 
         lambda A, w: by_column * ((by_row * w) @ A),
         lambda A: to_dense(scale(A, rows, columns)),
     )
+
+
+def orthonormalize(rows: Array) -> tuple[Array, Array]:
+    """Orthonormal rows Q and the small matrix R with rows.T = Q.T @ R."""
+    gram = rows @ rows.T
+    try:
+        lower = np.linalg.cholesky(gram)
+        inverse = np.linalg.inv(lower)
+        if np.trace(gram) * (inverse**2).sum() < 1e7:  # The Gram matrix squares the condition.
+            return inverse @ rows, lower.T
+    except np.linalg.LinAlgError:
+        pass
+    basis = _core.row_basis(rows, 1e-13)
+    return basis, basis @ rows.T
 
 
 def compose(

@@ -114,7 +114,10 @@ class Cosines(Prior):
         values = self._variances.get(key)
         if values is None:
             order, level = key
-            values = (1 + self.eigenvalues / _LENGTH_RATIO ** (2 * level)) ** -float(order)
+            knee = _LENGTH_RATIO ** (2 * level)
+            values = knee / (knee + self.eigenvalues)
+            # NumPy squares quickly, but calls pow for any other exponent.
+            values = values**2 * values ** (order - 2) if order in (3, 4) else values**order
             if self.modes <= 2**15:
                 self._variances[key] = values
         return values

@@ -8,10 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from regtrust import _core
-from regtrust._arrays import Array, number
+from regtrust._arrays import Array, norm, number
 from regtrust._status import Finished, Status
 from regtrust.methods._base import Method, Setup, Stepper
 from regtrust.methods._classical import ClassicalStepper, Inner
@@ -43,7 +40,7 @@ class LevenbergMarquardt(Method):
 class _Stepper(ClassicalStepper):
     def __init__(self, setup: Setup, q: float) -> None:
         super().__init__(setup)
-        self.q = q
+        self.q, self.iterations = q, 0
 
     def inner_step(self, linear: Linear) -> Inner:
         inner = Inner(*linear.filtered(self._filter))
@@ -51,12 +48,21 @@ class _Stepper(ClassicalStepper):
         if inner.alpha == 0 and linear is self.linear and isinstance(self.setup.stop, Discrepancy):
             reason = "No λ meets the q-condition: the linear model cannot lower the misfit enough."
             raise Finished(Status.STALLED, reason)
-        return inner
+        return inner._replace(iterations=self.iterations)
 
     def _filter(self, values: Array, residual: Array, outside: float) -> tuple[Array, float]:
-        wanted, alpha = self.q * self.point.misfit, 0.0
-        if outside < wanted:
-            squares = (values / values[0]) ** 2
-            spectrum = _core.Spectrum(squares, residual, residual, np.ones(values.size), outside**2, 1)
-            alpha = spectrum.alpha_for_misfit(wanted, 1e-34, 1e12) * math.pow(values[0], 2)
+        """Newton's method on 1/‖r + J·step‖, which is concave in 1/λ, from 1/λ = 0."""
+        wanted, self.iterations = self.q * self.point.misfit, 0
+        if outside >= wanted:
+            return -residual / values, 0.0
+        squares, inverse = (values / values[0]) ** 2, 0.0
+        while self.iterations < 200:
+            left = residual / (1 + inverse * squares)
+            misfit = math.hypot(norm(left), outside)
+            if misfit <= wanted * (1 + 1e-8):
+                break
+            slope = ((left / misfit) ** 2 * squares / (1 + inverse * squares)).sum()
+            inverse += (misfit / wanted - 1) / slope
+            self.iterations += 1
+        alpha = values[0] ** 2 / inverse if inverse else math.inf
         return -values * residual / (values**2 + alpha), alpha

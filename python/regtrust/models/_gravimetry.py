@@ -9,12 +9,12 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._arrays import Array, check_dense_fits, finite_vector, number
-from regtrust._operators import Operator
+from regtrust._operators import Operator, orthonormalize
 from regtrust.models import _chebyshev
 from regtrust.models._base import DIRECT_ENTRIES, LinearizedModel
 from regtrust.models._quadrature import Quadrature
 
-_TOLERANCE = 1e-10  # Of the low-rank Jacobian.
+_TOLERANCE = 1e-10  # Of the low-rank forms.
 _MOST_RANK = 192
 
 
@@ -42,10 +42,14 @@ class Gravimetry(LinearizedModel):
         return {}
 
     def __call__(self, x: Any) -> Array:
-        kernel, sources = _core.LogKernel(self._H), self._rule.sources(self._flat(x))
+        x, rule = self._flat(x), self._rule
+        kernel, sources = _core.LogKernel(self._H), rule.sources(x)
         if self._direct:
-            return kernel.integrate(self._targets, sources, self._rule.weights)
-        return kernel.integrate_on_tree(self._tree, sources, self._rule.weights)
+            return kernel.integrate(self._targets, sources, rule.weights)
+        if low_rank := self._low_rank(np.minimum(np.abs(sources[1] - self._H), self._H)):
+            proxies, basis, mixing = low_rank
+            return mixing @ kernel.integrate(proxies, sources, rule.weights) @ basis
+        return kernel.integrate_on_tree(self._tree, sources, rule.weights)
 
     def jacobian(self, x: Any) -> Array:
         check_dense_fits(self._targets.size, self._rule.points.size)
@@ -56,30 +60,35 @@ class Gravimetry(LinearizedModel):
         return rule.to_nodes(_core.LogDerivative(self._H).assemble(targets, rule.sources(x), rule.weights))
 
     def _fast_jacobian(self, x: Array) -> Operator | None:
-        if self._direct or not np.isfinite(x).all():
+        if self._direct:
             return None
-        rule, m = self._rule, self._targets.size
-        depth, half = np.abs(rule.to_points(x) - self._H).min(), np.ptp(self._targets) / 2
-        rank = 16 * -(-_chebyshev.points_needed(depth / half, _TOLERANCE) // 16) if half else m
-        if rank <= min(_MOST_RANK, m / 2):
-            # Every column is smooth in t, so a few rows at Chebyshev points determine the rest.
-            proxies, basis, mixing = self._basis(rank)
-            return Operator.from_factors(basis, mixing @ self._rows(proxies, x))
+        rule = self._rule
+        if low_rank := self._low_rank(np.abs(rule.to_points(x) - self._H)):
+            proxies, basis, mixing = low_rank
+            return Operator.from_factors(basis, mixing, self._rows(proxies, x))
         J = _core.LogDerivative(self._H).assemble_on_tree(self._tree, rule.sources(x), rule.weights)
         return Operator(
-            (m, x.size),
+            (self._targets.size, x.size),
             lambda v: J.apply(rule.to_points(v)),
             lambda w: rule.to_nodes(J.apply_adjoint(w)),
             dense=lambda: self.jacobian(x),
         )
 
-    def _basis(self, rank: int) -> tuple[Array, Array, Array]:
-        """Proxy points, an orthonormal basis of polynomials in t, and the map from one to other."""
+    def _low_rank(self, depths: Array) -> tuple[Array, Array, Array] | None:
+        """Chebyshev points in t whose values determine all others, if the depths allow few enough.
+
+        With them come orthonormal polynomials in t, and the map from those values to coefficients.
+        """
+        low, high, depth = self._targets.min(), self._targets.max(), depths.min()
+        if not (high > low and depth > 0):
+            return None
+        needed = _chebyshev.points_needed(2 * depth / (high - low), _TOLERANCE)
+        rank = 16 * (needed // 16 + 1)
+        if rank > min(_MOST_RANK, self._targets.size / 2):
+            return None
         found = self._bases.get(rank)
         if found is None:
-            low, high = self._targets.min(), self._targets.max()
             polynomials = _chebyshev.lagrange(rank, low, high, self._targets[0])
-            basis = _core.row_basis(polynomials, 1e-13)
-            found = (_chebyshev.nodes(rank, low, high)[None], basis, basis @ polynomials.T)
-            self._bases = {rank: found}
+            found = (_chebyshev.nodes(rank, low, high)[None], *orthonormalize(polynomials))
+            self._bases = dict([*list(self._bases.items())[-1:], (rank, found)])
         return found

@@ -32,9 +32,11 @@ def compress(J: Jacobian, residual: Array, tolerance: float, rank: int) -> Compr
     `rank` is how many were needed last time.
     """
     if isinstance(J, Operator) and J.factors:
-        left, right = J.factors
+        left, mixing, right = J.factors
         inside = left @ residual
-        found = compress(right, inside, tolerance, rank)
+        shape = (len(left), J.shape[1])
+        inner = Operator(shape, lambda v: mixing @ (right @ v), lambda w: w @ mixing @ right, blocks=True)
+        found = compress(inner, inside, tolerance, rank)
         return found and found._replace(rest=found.rest + norm(residual - inside @ left) ** 2)
     m, n = J.shape
     size = min(m, n)
@@ -49,7 +51,7 @@ def compress(J: Jacobian, residual: Array, tolerance: float, rank: int) -> Compr
         basis = _core.row_basis((J / np.where(sizes > 0, sizes, 1)).T, tolerance * (n > 32) + 1e-14)
         return _project(J, residual, basis)
     if not convolutional and rank < size:
-        basis = _sketch(J, tolerance, rank, int(min(size if m <= _SMALL else size / 2, most)))
+        basis = _sketch(J, tolerance, rank, int(min(size if m <= 2 * _SMALL else size / 2, most)))
         if basis is not None:
             return _project(J, residual, basis)
     if size > most:
@@ -68,7 +70,7 @@ def _project(J: Jacobian, residual: Array, basis: Array) -> Compressed:
 def _sketch(J: Jacobian, tolerance: float, rank: int, most: int) -> Array | None:
     """The range of J from its action on random vectors (Halko, Martinsson and Tropp 2011)."""
     m, n = J.shape
-    images, wanted = np.empty((0, m)), min(max(rank + 2 * _SPARE, 24), most)
+    images, wanted = np.empty((0, m)), min(8 * max(rank // 8 + 2, 3), most)
     while len(images) < wanted:
         probes = (_cached_probes if n <= 2**14 else _probes)(len(images), wanted, n)
         new = probes @ J.T if isinstance(J, np.ndarray) else (J @ probes.T).T
@@ -86,7 +88,7 @@ def _sketch(J: Jacobian, tolerance: float, rank: int, most: int) -> Array | None
 
 
 def _probes(first: int, last: int, n: int) -> Array:
-    return np.random.default_rng(first).uniform(-1, 1, (last - first, n))
+    return np.random.default_rng(first).integers(-128, 128, (last - first, n), np.int8) + 0.5
 
 
 _cached_probes = lru_cache(maxsize=8)(_probes)

@@ -12,8 +12,9 @@ from regtrust._priors import Prior
 
 # Scores are −2 log likelihood. This gap is the 99.9% point of χ² with one degree of freedom.
 DECISIVE = 10.83
-# A given sigma is a floor on the misfit, less this allowance for the noise that a fit absorbs.
-FLOOR = 0.95
+# A given sigma is a floor on the misfit. A correct one leaves room for chance and for the noise
+# that a fit absorbs; one that the data show to be generous (at the 97.5% level) is landed on.
+_FLOOR, _GENEROUS_FLOOR, _GENEROUS = 0.85, 0.98, 1.96
 # An estimate of the noise needs data left over: at most this share may go into the fit.
 MOST_FREEDOM = 0.75
 
@@ -69,6 +70,15 @@ def choose(posterior: Posterior, key: Any, noise: Noise, margin: float) -> Choic
         else:
             break
     return best
+
+
+def floor(choice: Choice, noise: Noise) -> float:
+    """The least misfit that the user's sigma allows."""
+    if not noise.sigma:
+        return 0.0
+    spread = math.sqrt(2 / max(noise.size - choice.free.freedom, 1))  # Of a log variance.
+    generous = choice.free.variance < noise.sigma**2 * math.exp(-_GENEROUS * spread)
+    return noise.delta * (_GENEROUS_FLOOR if generous else _FLOOR)
 
 
 def land(posterior: Posterior, choice: Choice, floor: float, ceiling: float, noise: Noise) -> Fit:

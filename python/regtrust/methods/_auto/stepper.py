@@ -36,7 +36,7 @@ class AutoStepper(Stepper):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.noise = noise = setup.noise
-        self.floor, self.ceiling = evidence.FLOOR * noise.delta, noise.ceiling or math.inf
+        self.floor, self.ceiling = 0.0, noise.ceiling or math.inf
         if isinstance(setup.stop, Discrepancy):
             self.ceiling = setup.stop.tau * noise.delta
             self.floor = 0.99 * self.ceiling
@@ -84,7 +84,8 @@ class AutoStepper(Stepper):
         margin = math.inf if self.nit > _PATIENCE else 0.1 + 0.1 * self.nit
         self.posterior, self.choice = self.posteriors.choose(point, self.noise, margin)
         self.key, self.assumed_excess = self.choice.key, self.posterior.excess
-        self.fit = evidence.land(self.posterior, self.choice, self.floor, self.ceiling, self.noise)
+        floor = self.floor or evidence.floor(self.choice, self.noise)
+        self.fit = evidence.land(self.posterior, self.choice, floor, self.ceiling, self.noise)
         self.freedom = self.fit.freedom
         uncertainty = math.sqrt(self.fit.variance * max(self.freedom, 1))
         self.tolerance = _SETTLED * uncertainty * max(1, self.nit / _PATIENCE) ** 2
