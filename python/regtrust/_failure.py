@@ -13,26 +13,43 @@ from regtrust._loop import Run
 from regtrust._status import Finished, Status
 
 _PLATEAU_STEPS, _PLATEAU_GAIN = 8, 0.97
+_RUNAWAY_GAIN = 0.4
 
 
 class Watch:
     """Ends a run that creeps into the noise, toward a level that the data do not support."""
 
     def __init__(self, estimate: Callable[[], float], active: bool) -> None:
-        self._estimate, self._active = estimate, active
+        self._estimate, self._active, self._suspicious = estimate, active, False
 
     @cached_property
     def supported_sigma(self) -> float:
         return self._estimate()
 
     def __call__(self, run: Run) -> None:
-        misfits = run.misfits
-        if not self._active or run.nit < _PLATEAU_STEPS or misfits[-1] > 0.9 * misfits[0]:
+        if not self._active or run.nit < 2:
             return
-        if misfits[-1] > _PLATEAU_GAIN * misfits[-1 - _PLATEAU_STEPS]:
+        # The estimate costs a solve, so it waits for a sign of noise.
+        self._suspicious = self._suspicious or _on_plateau(run) or _running_away(run)
+        if self._suspicious:
             supported = self.supported_sigma * math.sqrt(run.noise.size)
-            if supported > max(misfits[-1] / 1.05, 1.5 * run.noise.ceiling):
+            if supported > max(run.point.misfit / 1.1, 1.5 * run.noise.ceiling):
                 raise Finished(Status.STALLED, "The noise level is out of reach.")
+
+
+def _on_plateau(run: Run) -> bool:
+    misfits = run.misfits
+    slow = run.nit > _PLATEAU_STEPS and misfits[-1] > _PLATEAU_GAIN * misfits[-1 - _PLATEAU_STEPS]
+    return slow and misfits[-1] < 0.9 * misfits[0]
+
+
+def _running_away(run: Run) -> bool:
+    """Whether x has gone several times as far as an earlier iterate, for little gain."""
+    start, now = run.kept[0], run.point
+    similar = (p for k, p in run.kept.items() if k and p.misfit < now.misfit / _RUNAWAY_GAIN)
+    earlier = next(similar, now)
+    further = norm(now.x - start.x) / (norm(earlier.x - start.x) or math.inf)
+    return further > 3 and start.misfit - now.misfit < further / 2 * (start.misfit - earlier.misfit)
 
 
 def explain(run: Run, finished: Finished, watch: Watch, own_estimate: bool) -> Finished:

@@ -150,7 +150,7 @@ def _run(
 ) -> tuple[Run, Finished]:
     stop, stepper = setup.stop, method._stepper(setup)
     run = Run(setup.problem, setup.noise, stepper, setup.problem.start(), bool(stop and stop._looks_back))
-    checks = [check for check in (stop and stop._check, stepper.check, watch) if check]
+    checks = [check for check in (watch, stop and stop._check, stepper.check) if check]
     finished = iterate(run, checks, limit, observe)
     if not finished.status.success:
         finished = stepper.conclude(run, stop._conclude(run, finished) if stop else finished)

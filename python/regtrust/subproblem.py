@@ -15,8 +15,8 @@ from regtrust._operators import Jacobian, core_map, dense_map
 
 __all__ = ["Step", "cholesky_newton", "truncated_cg"]
 
-# A Golub-Kahan subspace stops growing at this many stored numbers.
-_SUBSPACE_ENTRIES = 5e7
+# A Golub-Kahan subspace stops growing at this many vectors, or stored numbers.
+_SUBSPACE_VECTORS, _SUBSPACE_ENTRIES = 500, 5e7
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +71,7 @@ def _cg_step(
 
 
 def _subspace_limit(J: Jacobian) -> int:
-    return min(*J.shape, max(30, int(_SUBSPACE_ENTRIES / sum(J.shape))))
+    return min(*J.shape, _SUBSPACE_VECTORS, max(30, int(_SUBSPACE_ENTRIES / sum(J.shape))))
 
 
 def _checked(J: Any, residual: Any, radius: float) -> tuple[Jacobian, Array, float]:

@@ -29,6 +29,8 @@ class EllipticalTR(Method):
         ‖Bp + g‖ < q‖g‖ or a ratio below `eta2`, and doubles, up to `mu_max`, after one with
         ‖Bp + g‖ > nu·q‖g‖. It is kept between `min_radius` and `max_radius`.
         ``"theoretical"`` is (33), with μ = (1 − q)/‖B‖².
+    mu_max, max_radius : by default the paper's 1e5 and 1e4. Those assume that ‖J‖ and ‖r‖ are near
+        1, so the defaults widen in proportion for a smaller ‖J‖ or a larger ‖r‖.
     eta, gamma : a step with a ratio below `eta` is rejected, and the radius shrinks by `gamma`.
     """
 
@@ -39,9 +41,9 @@ class EllipticalTR(Method):
     gamma: float = 0.25
     nu: float = 1.1
     mu0: float = 0.1
-    mu_max: float = 1e5
+    mu_max: float | None = None
     min_radius: float = 1e-12
-    max_radius: float = 1e4
+    max_radius: float | None = None
 
     def __post_init__(self) -> None:
         choice(self.radius, "radius", ("adaptive", "theoretical"))
@@ -49,8 +51,10 @@ class EllipticalTR(Method):
             number(getattr(self, name), name, 0, 1)
         number(self.nu, "nu", 1, closed=True)
         number(self.mu0, "mu0", 0)
-        number(min(self.mu_max, 1), "mu_max", 0)
-        number(self.min_radius, "min_radius", 0, self.max_radius, closed=True)
+        if self.mu_max is not None:
+            number(min(self.mu_max, 1), "mu_max", 0)
+        largest = math.inf if self.max_radius is None else self.max_radius
+        number(self.min_radius, "min_radius", 0, largest, closed=True)
 
     @property
     def _max_iterations(self) -> int:  # type: ignore[override]
@@ -67,14 +71,18 @@ class _Stepper(ClassicalStepper):
     def __init__(self, setup: Setup, method: EllipticalTR) -> None:
         super().__init__(setup)
         self.method, self.mu = method, method.mu0
-        self.slope = self.z_length = self.gradient_share = math.nan
+        self.z_length = self.gradient_share = self.mu_max = self.max_radius = math.nan
 
     def first_radius(self) -> float:
         method, linear = self.method, self.linear
-        self.slope = norm(linear.matrix @ linear.gradient)  # ‖B^½·g‖
+        slope = norm(linear.matrix @ linear.gradient)  # ‖B^½·g‖
         if method.radius == "theoretical":
-            return (1 - method.q) / linear.norm**4 * self.slope
-        return min(max(self.mu * self.slope, method.min_radius), method.max_radius)
+            return (1 - method.q) / linear.norm**4 * slope
+        if math.isnan(self.mu_max):
+            self.mu = max(self.mu, 1e-8 / linear.norm**4)  # Less would be lost in rounding.
+            self.mu_max = method.mu_max or 1e5 / min(linear.norm, 1) ** 4
+            self.max_radius = method.max_radius or 1e4 * max(1, self.point.misfit / linear.norm**2)
+        return min(max(self.mu * slope, method.min_radius), self.max_radius)
 
     def inner_step(self, linear: Linear) -> Inner:
         return Inner(*linear.filtered(self._filter))
@@ -104,5 +112,5 @@ class _Stepper(ClassicalStepper):
         if trial.q < method.q or trial.ratio < method.eta2:
             self.mu /= 6
         elif trial.q > method.nu * method.q:
-            self.mu = min(2 * self.mu, method.mu_max)
+            self.mu = min(2 * self.mu, self.mu_max)
         return True

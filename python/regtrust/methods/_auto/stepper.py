@@ -2,7 +2,8 @@
 
 The trust region is measured in data space, because the norm on x changes between iterates. A step
 is damped toward the iterate until it leaves a share q of its full change to the data unmade; q
-falls when the linear model holds, and rises when a step is rejected.
+falls when the linear model holds. A rejected step also sets a least damping, since a long move in a
+weak direction barely shows in the linearized data.
 """
 
 from __future__ import annotations
@@ -27,6 +28,8 @@ from regtrust.norms import Sobolev
 from regtrust.stopping import Converged, Discrepancy
 
 _FIRST_Q = 0.1
+_CAUTION = 8.0
+_MOST_LINGERING = 4  # Damped iterations at the noise level.
 _SETTLED = 0.2  # Of the fit's own uncertainty, sigma·sqrt(freedom): a smaller change is no change.
 _PATIENCE = 15  # Iterations after which the choice of norm is kept, and "settled" grows laxer.
 _MOST_ITERATIONS = 200
@@ -43,6 +46,8 @@ class AutoStepper(Stepper):
         self.posteriors = Posteriors(self.problem, setup.norm, self.problem.x_scale)
         self.plain: LeastSquares | None = None
         self.q, self.nit, self.freedom, self.settled = _FIRST_Q, 0, 0.0, False
+        self.caution = 0.0  # The least damping, over the largest eigenvalue, since a step failed.
+        self.rejections = self.lingering = 0
         self.misfit = math.nan
 
     def check(self, run: Run) -> None:
@@ -98,6 +103,9 @@ class AutoStepper(Stepper):
         # What would be left for another iteration is not worth one if it is within the noise.
         full = self.q < 0.5 and self.q * change <= 0.5 * self.fit.misfit
         self.damping = 0.0 if full else spectrum.damping(alpha, self.q * change)
+        if self.caution * spectrum.largest > max(self.damping, 0.5 * alpha):
+            self.damping = self.caution * spectrum.largest
+        self.weight = (alpha + self.damping) / spectrum.largest
         try:
             step = self.posterior.step(self.key, alpha, self.damping, 0.3 * self.tolerance)
         except TooManyConstraints:
@@ -105,7 +113,7 @@ class AutoStepper(Stepper):
             self.begin(self.point)
             return self.try_step()
         trial = self.evaluate(self.point.x + step)
-        trial.radius, trial.alpha = change if full else (1 - self.q) * change, alpha + self.damping
+        trial.radius, trial.alpha = norm(trial.image), alpha + self.damping
         trial.iterations = self.posterior.iterations
         return trial
 
@@ -123,15 +131,22 @@ class AutoStepper(Stepper):
         if not trial.ratio > 0.1:
             if moved <= 1e-3 * min(self.tolerance, old.misfit) or self.q > 1 - 1e-9:
                 raise Finished(Status.STALLED, "No step lowers the misfit.")
-            self.q = 0.5 if self.q < 0.5 else 1 - (1 - self.q) / 3
+            self.caution, self.rejections = _CAUTION * self.weight, self.rejections + 1
+            if self.rejections > 1:
+                self.q = 0.5 if self.q < 0.5 else 1 - (1 - self.q) / 3
             return False
         if self.nit == 0 and moved == 0 < self.fit.freedom - 0.5:
             raise Finished(Status.STALLED, "No direction lowers the misfit.")
+        # Where the model is too nonlinear to reach the minimizer, the trust region regularizes.
+        held_back = self.caution and new.misfit <= min(1.05 * self.fit.misfit, self.ceiling)
+        self.lingering, self.rejections = self.lingering + bool(held_back), 0
         self.settled = not self.damping and self._is_settled(new, moved, error)
+        self.settled |= bool(held_back) and self.lingering > _MOST_LINGERING
         if trial.ratio > 0.75:
+            self.caution = self.weight / _CAUTION if self.caution and self.damping else 0.0
             self.q = max(min(self.q**2, self.q * error / (moved or 1)), 1e-4)
         elif trial.ratio < 0.4:
-            self.q = max(self.q, 0.5)
+            self.caution = 2 * self.weight
         return True
 
     def _is_settled(self, new: Point, moved: float, error: float) -> bool:
