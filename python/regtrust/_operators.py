@@ -24,7 +24,6 @@ class Operator:
         orthonormal rows in `left`.
     blocks : the products also take matrices.
     convolutional : J is near a convolution, so that its rank is high and cosines diagonalize it.
-    point_rows : how many rows at the end sample x at points, and so are no convolution.
     """
 
     __array_ufunc__ = None  # Makes NumPy hand ``w @ J`` to __rmatmul__.
@@ -40,11 +39,10 @@ class Operator:
         factors: tuple[Array, Array, Array] | None = None,
         blocks: bool = False,
         convolutional: bool = False,
-        point_rows: int = 0,
     ) -> None:
         self.shape, self.forward, self.adjoint = shape, forward, adjoint
         self.dense, self.rough, self.factors, self.blocks = dense, rough, factors, blocks
-        self.convolutional, self.point_rows = convolutional, point_rows
+        self.convolutional = convolutional
 
     @classmethod
     def from_factors(cls, left: Array, mixing: Array, right: Array) -> Operator:
@@ -143,7 +141,6 @@ def compose(
         dense=(lambda: dense(to_dense(J))) if J.dense else None,
         rough=(lambda: compose(build_rough(), shape, forward, adjoint, dense)) if build_rough else None,
         convolutional=J.convolutional,
-        point_rows=J.point_rows,
     )
 
 

@@ -46,6 +46,8 @@ class Problem:
     def __post_init__(self) -> None:
         self.complex = self.data.dtype.kind == "c"
         self.constrained = self.bounds is not None or self.project is not None
+        # How many of the last data are values of x, weighted so heavily that they hold no noise.
+        self.point_rows: int = getattr(self.model, "_point_rows", 0)
         self._differences: FiniteDifferences | None = None
         self.set_weights(self.weights)
 

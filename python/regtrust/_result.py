@@ -68,9 +68,9 @@ class Result:
 
     def plot(self) -> Figure:
         """The solution, the fit to the data, and the misfit at each step."""
-        from regtrust._plotting import result_figure
+        from regtrust._plotting import result
 
-        return result_figure(self.x, self._data, self.predicted, self.history, self._std)
+        return result.draw(self.x, self._data, self.predicted, self.history, self._std)
 
     def save(self, path: PathLike, *, std: bool = False) -> None:
         """Writes a versioned ``.npz`` without pickle; with `std`, the uncertainty too."""

@@ -9,6 +9,7 @@ from regtrust._arrays import Array
 from regtrust._core import Fit, Spectrum
 from regtrust._noise import Noise
 from regtrust._priors import Prior
+from regtrust._problem import Problem
 
 # Scores are −2 log likelihood. This gap is the 99.9% point of χ² with one degree of freedom.
 DECISIVE = 10.83
@@ -22,6 +23,7 @@ MOST_FREEDOM = 0.75
 class Posterior(Protocol):
     """The linearized problem under a family of priors."""
 
+    problem: Problem
     prior: Prior
     exact: bool  # Whether its spectra are the problem's own, or only fit it near the iterate.
     provisional: bool  # Whether a second look might change the choice, even if J did not change.
@@ -46,8 +48,9 @@ def assess(posterior: Posterior, key: Any, noise: Noise) -> Choice:
     spectrum = posterior.spectrum(key)
     lowest, highest = posterior.limits(key)
     free = spectrum.likeliest(posterior.variance, lowest, highest)
-    if free.freedom > MOST_FREEDOM * noise.size:
-        least = spectrum.alpha_for_freedom(MOST_FREEDOM * noise.size, lowest, highest)
+    most = MOST_FREEDOM * noise.size + (1 - MOST_FREEDOM) * posterior.problem.point_rows
+    if free.freedom > most:
+        least = spectrum.alpha_for_freedom(most, lowest, highest)
         free = spectrum.likeliest(posterior.variance, least, highest)
     if noise.sigma and posterior.exact:
         given = spectrum.likeliest(noise.sigma**2, lowest, highest)
@@ -72,13 +75,14 @@ def choose(posterior: Posterior, key: Any, noise: Noise, margin: float) -> Choic
     return best
 
 
-def floor(choice: Choice, noise: Noise) -> float:
+def floor(posterior: Posterior, choice: Choice, noise: Noise) -> float:
     """The least misfit that the user's sigma allows."""
     if not noise.sigma:
         return 0.0
     spread = math.sqrt(2 / max(noise.size - choice.free.freedom, 1))  # Of a log variance.
     generous = choice.free.variance < noise.sigma**2 * math.exp(-_GENEROUS * spread)
-    return noise.delta * (_GENEROUS_FLOOR if generous else _FLOOR)
+    delta = noise.sigma * math.sqrt(noise.size - posterior.problem.point_rows)
+    return delta * (_GENEROUS_FLOOR if generous else _FLOOR)
 
 
 def land(posterior: Posterior, choice: Choice, floor: float, ceiling: float, noise: Noise) -> Fit:

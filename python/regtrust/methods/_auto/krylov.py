@@ -16,7 +16,7 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._arrays import Array, norm
-from regtrust._operators import Jacobian, Operator, rough
+from regtrust._operators import Jacobian, rough
 from regtrust._priors import Prior
 from regtrust._problem import Point, Problem
 
@@ -51,10 +51,9 @@ class KrylovPosterior:
         self.offset = self.prior.coordinates((point.x - problem.reference) / self.scale)
         self.gradient = self._analyze(point.residual @ J)
         random, power = np.random.default_rng(0), np.zeros(self.prior.modes)
-        points = J.point_rows if isinstance(J, Operator) else 0
         for _ in range(_PROBES):
             probe = random.integers(0, 2, problem.m) * 2.0 - 1
-            probe[problem.m - points :] = 0
+            probe[problem.m - problem.point_rows :] = 0  # They are no convolution.
             probe = self._analyze(probe @ self.J)
             power += probe**2
         means = np.bincount(self.coarse, power) / (_PROBES * np.bincount(self.coarse))

@@ -89,7 +89,7 @@ class AutoStepper(Stepper):
         margin = math.inf if self.nit > _PATIENCE else 0.1 + 0.1 * self.nit
         self.posterior, self.choice = self.posteriors.choose(point, self.noise, margin)
         self.key, self.assumed_excess = self.choice.key, self.posterior.excess
-        floor = self.floor or evidence.floor(self.choice, self.noise)
+        floor = self.floor or evidence.floor(self.posterior, self.choice, self.noise)
         self.fit = evidence.land(self.posterior, self.choice, floor, self.ceiling, self.noise)
         self.freedom = self.fit.freedom
         uncertainty = math.sqrt(self.fit.variance * max(self.freedom, 1))

@@ -1,0 +1,74 @@
+"""Numbers as people and spreadsheets spell them."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from regtrust._arrays import Array
+
+BLANKS = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?", "nd", "<na>"])
+_SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": None, "\u202f": None, "\u2009": None, "'": None, "’": None})
+_GROUPED = {mark: rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+" for mark in ",."}
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:[ed][+-]?\d+)?[nsew]?", re.IGNORECASE)
+_SPACED = r"(?<=\d) (?=\d{3}(?:\D|$))"
+
+
+def looks_numeric(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(re.sub(_SPACED, "", field.strip().translate(_SPELLING))))
+
+
+def decimal_mark(fields: list[str]) -> str | None:
+    """The mark that these fields can only be using for decimals; None if they do not show."""
+    votes = {".": 0, ",": 0}
+    for field in fields:
+        field = field.strip().translate(_SPELLING)
+        last = max(",.", key=field.rfind)
+        if last in field and looks_numeric(field):
+            if not re.fullmatch(_GROUPED[last], field):
+                votes[last] += field.count(last) == 1
+            elif field.count(last) > 1:
+                votes[",." .replace(last, "")] += 1
+    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
+
+
+def parse(column: Any, file_mark: str | None) -> tuple[Array, Array, Array]:
+    """A pandas column's values, which of them are unreadable, and which could be read two ways."""
+    import pandas as pd
+
+    if pd.api.types.is_numeric_dtype(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return values, np.isinf(values), np.zeros(values.size, bool)
+    text = column.astype(object).where(column.notna(), "").astype(str).str.strip()
+    text = text.str.translate(_SPELLING).str.replace(_SPACED, "", regex=True)
+    blank = text.str.lower().isin(BLANKS).to_numpy()
+    mark = decimal_mark(text.iloc[:: max(1, len(text) // 2000)].tolist()) or file_mark
+    unsure = text.str.fullmatch(_GROUPED[","]).to_numpy() & (mark is None)
+    mark = mark or "."
+    other = ",.".replace(mark, "")
+    grouped = text.str.fullmatch(rf"{_GROUPED[other]}(?:\{mark}\d*)?")
+    text = text.where(~grouped, text.str.replace(other, "", regex=False)).str.replace(mark, ".", regex=False)
+    text = text.str.replace(r"(?<=[\d.])[dD](?=[+-]?\d+$)", "e", regex=True)
+    readable = np.isfinite(pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan))
+    values = np.full(len(text), np.nan)
+    values[readable] = text.to_numpy(dtype=object)[readable].astype(float)  # Correctly rounded.
+    return values, ~readable & ~blank, unsure
+
+
+def blank_no_data(values: Array, measured: bool) -> Array:
+    """Turns no-data codes into NaN. Small codes are real positions, so only `measured` has them."""
+    codes = np.abs(values) >= 1e30
+    if measured:
+        codes |= np.isin(values, [-9999, -99999, -999999, -9999.9, -9999.99, -999.25, -999, -32767, -32768])
+    return np.where(codes, np.nan, values)
+
+
+def parse_degrees(column: Any) -> Array:
+    """Angles with a hemisphere letter, in decimal degrees or a GPS's dddmm.mmm; else NaN."""
+    parts = column.astype(str).str.strip().str.upper().str.extract(r"^(\d+)[.,](\d*)\s*°?\s*([NSEW])$")
+    values = (parts[0] + "." + parts[1]).to_numpy(dtype=float, na_value=np.nan)
+    minutes = (parts[0].str.len() > 3).to_numpy(dtype=bool, na_value=False)
+    values = np.where(minutes, values // 100 + values % 100 / 60, values)
+    return np.where(parts[2].isin(["S", "W"]), -values, values)

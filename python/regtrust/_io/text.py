@@ -1,0 +1,205 @@
+"""Delimited text: finds the encoding, the delimiter and the header, then lets pandas read it."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from regtrust._io import headers, numbers
+from regtrust._io.headers import Heading
+from regtrust._io.table import Table
+
+_COMMENT_MARKS = "#%!/"
+_TRAILING_COMMENT = re.compile(r"\s+#(?!N/A)[^\"]*$")
+_LINE_MARKER = re.compile(r"(line|tie)\s+\S+", re.IGNORECASE)  # Between the lines of an XYZ file.
+_DELIMITERS = ("\t", ";", ",", "|", None)  # None is any white space.
+_SAMPLE = 400
+
+
+def decode(raw: bytes, path: Path, whole: bool = True) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif raw[:200].count(0) > len(raw[:200]) / 3:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    try:
+        text = raw.decode(encoding, "strict" if whole else "replace")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if whole and "\0" in text:
+        raise ValueError(f"{path} is not text, nor a netCDF, GeoTIFF or Excel file")
+    return text
+
+
+def split_lines(text: str) -> list[str]:
+    return re.sub(r"\r\n?", "\n", text.replace("\r\r\n", "\n")).split("\n")
+
+
+def read(path: Path) -> Table:
+    return parse(split_lines(decode(path.read_bytes(), path)), str(path))
+
+
+def parse(lines: list[str], name: str, delimiter: str | None = None) -> Table:
+    import pandas as pd
+
+    rows = _content(lines)
+    step = max(1, len(rows) // _SAMPLE)
+    sample = [line for _, line in rows[::step]]
+    delimiter = delimiter or max(_DELIMITERS, key=lambda mark: _score(sample, mark))
+    fields = [row for line in sample if _is_data(row := _split(line, delimiter))]
+    if not fields:
+        raise ValueError(f"{name} has no rows of numbers")
+    width = Counter(map(len, fields)).most_common(1)[0][0]
+
+    first = _first_row(rows, delimiter, width)
+    headings = _headings(lines[: rows[first][0] - 1], delimiter, width, name)
+    above = {line for _, line in rows[:first]}  # Joined files repeat their header.
+    rows = [row for row in rows[first:] if row[1] not in above]
+    while not (_is_data(_split(rows[-1][1], delimiter)) or re.match(r"\W*\d", rows[-1][1])):
+        rows.pop()  # A footer.
+
+    body, damaged = _even_rows([line for _, line in rows], delimiter, width, len(headings))
+    mark = numbers.decimal_mark([field for row in fields for field in row])
+    mark = mark or {";": ",", ",": "."}.get(delimiter or "")
+    frame = pd.read_csv(
+        io.StringIO("\n".join(body)),
+        sep=delimiter or r"\s+",
+        names=range(len(headings)),
+        index_col=False,
+        skipinitialspace=delimiter != "\t",
+        skip_blank_lines=False,
+        dtype=str if mark == "," else None,
+        float_precision="round_trip",
+        low_memory=False,
+    )
+    return Table(name, headings, frame, np.array([number for number, _ in rows]), mark, damaged)
+
+
+def _content(lines: list[str]) -> list[tuple[int, str]]:
+    """Numbered lines that are neither blank nor comments. A quoted field may span lines."""
+    rows, open_since = [], None
+    for number, line in enumerate(lines, 1):
+        if open_since is not None:
+            rows[-1] = (rows[-1][0], f"{rows[-1][1]} {line}")
+            open_since = None if line.count('"') % 2 else open_since
+            continue
+        bare = line.strip(' \t,;|"\xa0')
+        if not bare or (bare[0] in _COMMENT_MARKS and line.lstrip(' "')[0] == bare[0]):
+            continue
+        if bare[0] in "LlTt" and _LINE_MARKER.fullmatch(bare) and not re.search("[,;]", bare):
+            continue
+        if '"' in line and line.count('"') % 2:
+            closes = any(later.count('"') % 2 for later in lines[number : number + 5])
+            if closes and re.search(r'(^|[,;\t])"[^"]*$', line):
+                open_since = number
+            else:
+                line = line.replace('"', "”")
+        rows.append((number, _TRAILING_COMMENT.sub("", line) if "#" in line else line))
+    return rows
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if '"' not in line:
+        return line.split(delimiter)
+    if delimiter is None:
+        return [field.strip('"') for field in re.findall(r'"[^"]*"|\S+', line)]
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != "\t"))
+
+
+def _is_data(fields: list[str]) -> bool:
+    filled = [field for field in fields if field.strip().lower() not in numbers.BLANKS]
+    count = sum(map(numbers.looks_numeric, filled))
+    return count >= 2 or (count == 1 == len(filled))
+
+
+def _score(sample: list[str], delimiter: str | None) -> float:
+    """Rows of two numbers or more, less a little for fields that are half a number."""
+    rows = [_split(line, delimiter) for line in sample]
+    counts = [sum(map(numbers.looks_numeric, row)) for row in rows]
+    spoiled = sum(bool(re.fullmatch(r"[-+\d.]+([ \t;|]+[-+\d.]+)+", field.strip())) and not numbers.looks_numeric(field) for row in rows for field in row)
+    return sum(count >= 2 for count in counts) - 0.01 * spoiled
+
+
+def _first_row(rows: list[tuple[int, str]], delimiter: str | None, width: int) -> int:
+    """The first row of data. A title may hold numbers too, but then a header follows it."""
+    split = [_split(line, delimiter) for _, line in rows[:_SAMPLE]]
+    data = [k for k, fields in enumerate(split) if _is_data(fields)]
+    if not data:
+        return next(k for k, (_, line) in enumerate(rows) if _is_data(_split(line, delimiter)))
+    numeric = [sum(map(numbers.looks_numeric, fields)) for fields in split]
+    usual = Counter(numeric[k] for k in data).most_common(1)[0][0]
+    first = next(k for k in data if numeric[k] >= usual and len(split[k]) >= min(width, 2))
+    # A blank or damaged row at the top belongs to the data, so that it is counted or named.
+    while first and 0 < numeric[first - 1] and (len(split[first - 1]) == width or numeric[first - 1] == len(split[first - 1])):
+        if first == 1 and not numbers.looks_numeric(split[0][0]):
+            break
+        first -= 1
+    return first
+
+
+def _headings(above: list[str], delimiter: str | None, width: int, name: str) -> list[Heading]:
+    """The lines above the data that have a field per column; a second one may hold the units."""
+    found: list[tuple[bool, list[str]]] = []
+    stray = ""
+    for line in reversed(above[-50:]):
+        comment = line.lstrip(' "')[:1] in tuple(_COMMENT_MARKS)
+        text = re.sub(rf'^(\s*"?)[{_COMMENT_MARKS}]+ ?', r"\1", line) if comment else line
+        fields = _header_fields(text, delimiter, width)
+        if fields and re.search(r"[^\W\d_]", text):
+            found.append((comment, fields))
+        elif not stray and text.strip(" \t,;=-"):
+            stray = text
+    if not found:
+        if re.search(r"(?<![a-z])(km|[uµμ]gal|lon|longitude)(?![a-z])", stray, re.IGNORECASE):
+            raise ValueError(f"the header of {name} ({stray.strip()[:60]!r}) does not have one name for each of its {width} columns")
+        return [Heading("")] * width
+    nearest = found[0][1]
+    if len(found) > 1 and all(not unit or headers.is_unit(unit) for unit in nearest):
+        units = [unit.strip("()[]") for unit in nearest] + [""] * len(found[1][1])
+        return [Heading(f"{text} ({unit})" if unit else text) for text, unit in zip(found[1][1], units, strict=False)]
+    # A title or a remark can have as many words as there are columns, but not their names.
+    best = max(found, key=lambda one: (sum(Heading(text).is_familiar for text in one[1]), not one[0]))
+    return [Heading(text) for text in best[1]]
+
+
+def _header_fields(text: str, delimiter: str | None, width: int) -> list[str] | None:
+    if delimiter and delimiter in text:
+        fields = [field.strip() for field in _split(text, delimiter)]
+        return fields + [""] * (width - len(fields)) if len(fields) >= width - 1 or width < 2 else None
+    text = text.strip()
+    for fields in (
+        _split(text, None),
+        re.findall(r"\S+(?:\s*[(\[][^)\]]*[)\]])?", text),
+        re.split(r"\t|\s{2,}", text),
+        re.split(r"(?<=[)\]])\s+", text),
+        text.split(","),
+    ):
+        if len(fields) == width and not any(field[:1] in "([" for field in fields[1:] if fields[0][:1] not in "(["):
+            return [field.strip() for field in fields]
+    return None
+
+
+def _even_rows(body: list[str], delimiter: str | None, width: int, named: int) -> tuple[list[str], dict[int, str]]:
+    """Blanks the rows with too few or too many fields, which may have shifted, and says why."""
+    damaged = {}
+    for row, line in enumerate(body):
+        quick = line.count(delimiter) + 1 if delimiter and '"' not in line else None
+        if quick == width:
+            continue
+        fields = _split(line, delimiter)
+        if len(fields) > named and delimiter and not "".join(fields[named:]).strip():
+            body[row] = line.rstrip(f" {delimiter}") or delimiter
+        elif not width <= len(fields) <= named:
+            damaged[row] = f"has {len(fields)} field{'s' * (len(fields) != 1)}, but the other rows have {width}"
+            body[row] = (delimiter or " ").join(["nan"] * width)
+    return body, damaged

@@ -1,0 +1,45 @@
+"""The ``regtrust`` command: flags in, summary out."""
+
+from __future__ import annotations
+
+import json
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from regtrust.cli import _commands, _parser, _summary
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 for success, 1 for a fit that did not succeed, and 2 for bad input."""
+    flags = vars(_parser.build().parse_args(argv))
+    command, as_json = getattr(_commands, flags.pop("command")), flags.pop("json")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    main_thread = threading.current_thread() is threading.main_thread()
+    # A polite kill saves what is finished, as Ctrl-C does.
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler) if main_thread else None
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            summary = command(**flags)
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"regtrust: error: {' '.join(str(error).split()) or 'out of memory'}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("regtrust: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        if handler is not None:
+            signal.signal(signal.SIGTERM, handler)
+    print(json.dumps(summary) if as_json else _summary.text(summary))
+    return 0 if summary["success"] else 1
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"regtrust: warning: {message}", file=sys.stderr)

@@ -1,0 +1,146 @@
+"""Lays out the cells under a survey: along its best line, or on a grid."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from regtrust._arrays import Array
+from regtrust._io.grids import MOST_NODES
+
+_NARROW = 0.2  # Stations are a profile if their spread across their line is under this share.
+_MOST_PROFILE_CELLS = 500_000
+_ON_NODE = 0.01  # Of a cell: how far rounding in a file may move a station from its node.
+
+
+@dataclass(frozen=True)
+class Line:
+    """The best line through some points, measured from its western end."""
+
+    origin: Array
+    direction: Array
+    narrow: bool
+
+    @classmethod
+    def through(cls, x: Array, y: Array) -> Line:
+        points = np.array([x, y])
+        variances, directions = np.linalg.eigh(np.cov(points, bias=True))
+        direction = directions[:, 1]
+        direction = direction * np.sign(direction[0] if abs(direction[0]) > 1e-9 else direction[1])
+        centre = points.mean(axis=1)
+        start = (direction @ (points - centre[:, None])).min()
+        return cls(centre + start * direction, direction, bool(variances[0] <= _NARROW**2 * variances[1]))
+
+    def along(self, x: Array, y: Array) -> Array:
+        return self.direction @ (np.array([x, y]) - self.origin[:, None])
+
+    def at(self, distance: Array) -> Array:
+        return self.origin[:, None] + np.outer(self.direction, distance)
+
+
+@dataclass
+class Layout:
+    axes: list[Array]  # The cell centres: [x] for a profile, [easting, northing] for a map.
+    stations: Array  # A row per axis.
+    line: Line | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in reversed(self.axes))
+
+    @property
+    def steps(self) -> list[float]:
+        return [float(np.ptp(axis) / (axis.size - 1)) for axis in self.axes]
+
+    @cached_property
+    def centres(self) -> Array:
+        return np.array(np.meshgrid(*self.axes)).reshape(len(self.axes), -1)
+
+    def in_cells(self, points: Array) -> Array:
+        return (points - [[axis[0]] for axis in self.axes]) / np.array(self.steps)[:, None]
+
+    def sampler(self, points: Array) -> Any:
+        """The sparse matrix that interpolates the cells' values linearly to these points."""
+        from scipy.sparse import csr_array
+
+        count = points.shape[1]
+        cells, weights = np.zeros((count, 1), int), np.ones((count, 1))
+        for position, size in zip(self.in_cells(points)[::-1], self.shape, strict=True):
+            low = np.clip(np.floor(position), 0, size - 2).astype(int)[:, None]
+            share = np.clip(position[:, None] - low, 0, 1)
+            cells = np.hstack([cells * size + low, cells * size + low + 1])
+            weights = np.hstack([weights * (1 - share), weights * share])
+        starts = cells.shape[1] * np.arange(count + 1)
+        return csr_array((weights.ravel(), cells.ravel(), starts), shape=(count, math.prod(self.shape)))
+
+    def from_stations(self, values: Array, points: Array) -> Array:
+        """Interpolates values at the stations linearly, and takes the nearest outside them."""
+        if len(self.axes) == 1:
+            order = np.argsort(self.stations[0])
+            return np.interp(points[0], self.stations[0, order], values[order])
+        from scipy.interpolate import griddata
+        from scipy.spatial import KDTree
+
+        distances, nearest = KDTree(self.stations.T).query(points.T)
+        found, apart = values[nearest], distances > _ON_NODE * min(self.steps)
+        if apart.any() and not Line.through(*self.stations).narrow:
+            linear = griddata(self.stations.T, values, points.T[apart])
+            found[apart] = np.where(np.isnan(linear), found[apart], linear)
+        return found
+
+
+def profile(x: Array, y: Array | None, cell_size: float | None) -> Layout:
+    line = None if y is None else Line.through(x, y)
+    distance = x if line is None or y is None else line.along(x, y)
+    length = np.ptp(distance)
+    gaps = np.diff(np.sort(distance))
+    typical = max(float(np.median(gaps)), length / (4 * distance.size))
+    count = round(length / (cell_size or typical)) + 1
+    _check_size((count,), _MOST_PROFILE_CELLS)
+    if cell_size:
+        return Layout([_covering(distance, cell_size)], distance[None], line)
+    return Layout([np.linspace(distance.min(), distance.max(), max(count, 3))], distance[None], line)
+
+
+def grid(x: Array, y: Array, cell_size: float | None, known_axes: list[Array] | None) -> Layout:
+    stations = np.array([x, y])
+    if cell_size is None:
+        axes = [_regular(own) for own in known_axes or (x, y)]
+        if axes[0] is not None and axes[1] is not None:
+            layout = Layout([axes[0], axes[1]], stations)
+            if known_axes or math.prod(layout.shape) <= 5 * x.size:
+                _check_size(layout.shape, MOST_NODES)
+                nodes = layout.in_cells(stations).round().astype(int)
+                layout.stations = np.array([axis[own] for axis, own in zip(layout.axes, nodes, strict=True)])
+                return layout
+        # About two cells to a station, in a size of two digits.
+        extent = np.ptp(stations, axis=1)
+        cell_size = float(f"{max(math.sqrt(extent.prod() / (2 * x.size)), extent.max() / (2 * x.size)):.2g}")
+    _check_size(tuple(math.ceil(np.ptp(own) / cell_size) + 1 for own in stations), MOST_NODES)
+    return Layout([_covering(x, cell_size), _covering(y, cell_size)], stations)
+
+
+def _regular(positions: Array) -> Array | None:
+    """The evenly spaced axis on which these positions lie, if there is one."""
+    nodes = np.unique(positions)
+    if nodes.size < 2:
+        return None
+    intervals = np.round(np.diff(nodes) / np.median(np.diff(nodes))).sum()
+    cells = (nodes - nodes[0]) / np.ptp(nodes) * intervals
+    if intervals > 5 * nodes.size or np.abs(cells - cells.round()).max() > _ON_NODE:
+        return None
+    return np.linspace(nodes[0], nodes[-1], int(intervals) + 1)
+
+
+def _covering(positions: Array, step: float) -> Array:
+    count = max(2, math.ceil(np.ptp(positions) / step - 1e-6) + 1)
+    return (positions.min() + positions.max()) / 2 + step * (np.arange(count) - (count - 1) / 2)
+
+
+def _check_size(shape: tuple[int, ...], most: int) -> None:
+    if math.prod(shape) > most:
+        raise ValueError(f"the model would have {math.prod(shape):,} cells, over the limit of {most:,}; choose a larger --cell-size")
