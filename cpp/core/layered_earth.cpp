@@ -7,7 +7,8 @@
 namespace regtrust {
 namespace {
 
-constexpr Index kLanes = 8;
+// One vector register's worth: more would spill, as a layer needs many values at once.
+constexpr Index kLanes = std::max(4, EIGEN_MAX_STATIC_ALIGN_BYTES / 8);
 using Lanes = Eigen::Array<double, kLanes, 1>;
 
 // Real and imaginary parts apart, which vectorizes where std::complex does not.

@@ -84,11 +84,11 @@ def _weigh(data: Array, sigma: Any, delta: Any, weights: Any) -> tuple[Array | N
         weights = spread(weights, "weights", data.shape, "data")
         require((weights >= 0) & (weights < np.inf), weights, "weights", "finite and at least 0")
         omitted = weights == 0
-        if omitted.all():
+        if np.count_nonzero(omitted) == omitted.size:
             raise ValueError("weights are all zero, which leaves no data")
     require(np.isfinite(data) | omitted, data, "data", "finite (a zero in weights omits a datum)")
     unit: Any = 1.0
-    if sigma is not None and np.ndim(sigma) == 0:
+    if type(sigma) is float or (sigma is not None and np.ndim(sigma) == 0):
         sigma = number(sigma, "sigma", 0)
     elif sigma is not None:
         unit = spread(sigma, "sigma", data.shape, "data")

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]
+_FLOAT = np.dtype(float)
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -26,6 +27,8 @@ def norm(vector: Array) -> float:
 
 def to_array(value: Any, name: str, *, allow_complex: bool = False) -> Array:
     """A new float64 array, or complex128 if allowed. Masked entries become NaN."""
+    if type(value) is np.ndarray and value.dtype == _FLOAT:
+        return value.copy()
     try:
         kind = complex if np.iscomplexobj(value) else float
         if isinstance(value, np.ndarray) and hasattr(value, "filled"):
@@ -45,7 +48,7 @@ def to_array(value: Any, name: str, *, allow_complex: bool = False) -> Array:
 
 def require(good: Array, array: Array, name: str, wanted: str) -> None:
     """Raises a ValueError that names the first entry of `array` where `good` is false."""
-    if not good.all():
+    if np.count_nonzero(good) < good.size:  # For small arrays, several times faster than all().
         where = np.unravel_index(np.argmin(good), good.shape)
         entry = f"{name}[{', '.join(map(str, where))}]" if where else name
         raise ValueError(f"{name} must be {wanted}, but {entry} is {array[where]}")
@@ -81,7 +84,7 @@ def number(
     value: Any, name: str, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
 ) -> float:
     """A finite number above `low` (or on it, if `closed`) and below `high`."""
-    if isinstance(value, str) or np.ndim(value) != 0 or value is None:
+    if type(value) is not float and (isinstance(value, str) or np.ndim(value) or value is None):
         raise TypeError(f"{name} must be a number, not {value!r}")
     value = float(value)
     if not (low < value < high or (closed and value == low)):

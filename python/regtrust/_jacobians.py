@@ -27,6 +27,8 @@ def as_jacobian(
     J: Any, data_shape: Shape, x_shape: Shape, size: tuple[int, int], split: bool, name: str = "jac"
 ) -> Jacobian:
     """A real J of this `size`; with `split`, the imaginary rows follow the real ones."""
+    if type(J) is np.ndarray and J.shape == size and J.dtype == float and not split and J.size <= _COPIED_ENTRIES:
+        return J.copy(order="K")
     if not (hasattr(J, "matvec") or hasattr(J, "tocsr")):
         J = np.asarray(J)
         if J.dtype.kind not in "fiubc":
@@ -53,7 +55,7 @@ def check_finite(J: Jacobian, name: str = "jac") -> None:
     """Operators check each product instead."""
     if isinstance(J, np.ndarray):
         # A sum keeps any NaN, and for a large matrix a product is the fastest sum.
-        total = J.sum() if J.size < 1e4 else (J @ np.ones(J.shape[1])).sum()
+        total = np.vdot(J, J) if J.size < 1e4 else (J @ np.ones(J.shape[1])).sum()
         if not math.isfinite(total):
             require(np.isfinite(J), J, name, "finite")
 

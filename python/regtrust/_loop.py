@@ -27,6 +27,11 @@ HISTORY = {
 }
 
 
+def history_of(trials: list[tuple[float, ...]]) -> dict[str, Array]:
+    table = np.array(trials, dtype=float).reshape(-1, len(HISTORY))
+    return {name: table[:, k].astype(kind) for k, (name, kind) in enumerate(HISTORY.items())}
+
+
 def iterate(run: Run, checks: list[Callable[[Run], None]], limit: int, observe: Callable[[Run], None] | None) -> Finished:
     """Steps until one of the `checks`, the method or the observer raises `Finished`."""
     stepper = run.stepper
@@ -78,9 +83,6 @@ class Run:
             self.kept[self.nit] = point
             self._lowest_kept = point.misfit
 
-    def history(self) -> dict[str, Array]:
-        table = np.array(self.trials, dtype=float).reshape(-1, len(HISTORY))
-        return {name: table[:, k].astype(kind) for k, (name, kind) in enumerate(HISTORY.items())}
 
 
 class State:
@@ -109,7 +111,7 @@ class State:
 
     @property
     def history(self) -> dict[str, Array]:
-        return {name: _read_only(row[: self._trials]) for name, row in self._run.history().items()}
+        return {k: _read_only(row) for k, row in history_of(self._run.trials[: self._trials]).items()}
 
 
 def _read_only(array: Array) -> Array:

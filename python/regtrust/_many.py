@@ -9,16 +9,16 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from regtrust._loop import HISTORY
 from regtrust._result import Result
 from regtrust._solve import solve
 from regtrust._status import Status
 
-_CHUNK_SECONDS = 0.25  # Long beside the cost of sending a chunk, short enough to balance the load.
+_CHUNK_SECONDS = 0.1  # Long beside the cost of sending a chunk, short enough to balance the load.
 _LARGEST_CHUNK = 512
 
 
@@ -89,9 +89,13 @@ def _failed(model: Any, dataset: Any, options: dict[str, Any], error: BaseExcept
         nit=0,
         nfev=0,
         njev=0,
-        history={name: np.zeros(0, kind) for name, kind in HISTORY.items()},
         _data=blank(own.get("data")),
     )
+
+
+def _deviations(model: Any, dataset: Any, options: dict[str, Any]) -> np.ndarray:
+    """A result from another process comes without its problem, so std() solves that again."""
+    return _solve_one(model, dataset, options | {"callback": None}).std()
 
 
 def _solve_chunk(model: Any, chunk: list[Any], options: dict[str, Any]) -> tuple[list[Result], float]:
@@ -137,7 +141,10 @@ def _on_executor(executor: Any, model: Any, datasets: Iterator[Any], options: di
                     pending.extendleft(submit([dataset]) for dataset in reversed(chunk))
                 continue
             size = max(1, min(int(_CHUNK_SECONDS / max(seconds, 1e-6)), 4 * size, _LARGEST_CHUNK))
-            yield from results
+            for dataset, result in zip(chunk, results, strict=True):
+                if result._deviations is None and result.status is not Status.FAILED:
+                    result._deviations = partial(_deviations, model, dataset, options)
+                yield result
     finally:
         for _, future in pending:
             future.cancel()

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,10 @@ class Prior:
     def __init__(self, size: int) -> None:
         self.modes = size
 
+    @cached_property
+    def _means(self) -> dict[Any, float]:
+        return {}
+
     def synthesize(self, u: Array) -> Array:
         """Φu"""
         return u
@@ -46,6 +50,11 @@ class Prior:
 
     def variances(self, key: Any) -> Array:
         return np.ones(self.modes)
+
+    def mean_variance(self, key: Any) -> float:
+        if key not in self._means:
+            self._means[key] = float(self.variances(key).mean())
+        return self._means[key]
 
     def neighbours(self, key: Any) -> Iterator[Any]:
         return iter(())
@@ -91,14 +100,14 @@ class Cosines(Prior):
 
     def synthesize(self, u: Array) -> Array:
         if self.basis is not None:
-            return u @ self.basis.T
+            return u.dot(self.basis.T)
         return self._transform("idctn", u.reshape(-1, *self.domain))[self.inside].reshape(
             *u.shape[:-1], -1
         )
 
     def analyze(self, v: Array) -> Array:
         if self.basis is not None:
-            return v @ self.basis
+            return v.dot(self.basis)
         grid = np.zeros((math.prod(v.shape[:-1]), *self.domain))
         grid[self.inside] = v.reshape(-1, *self.shape)
         return self._transform("dctn", grid, overwrite=True).reshape(*v.shape[:-1], -1)

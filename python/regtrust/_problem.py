@@ -48,6 +48,8 @@ class Problem:
         self.constrained = self.bounds is not None or self.project is not None
         # How many of the last data are values of x, weighted so heavily that they hold no noise.
         self.point_rows: int = getattr(self.model, "_point_rows", 0)
+        # How far x must be expected to stray from its reference, whatever a few data suggest.
+        self.spread: float | None = getattr(self.model, "_spread", None)
         self._differences: FiniteDifferences | None = None
         self.set_weights(self.weights)
 
@@ -55,7 +57,7 @@ class Problem:
         self.weights = weights
         if weights is not None and self.complex:
             weights = np.tile(weights, 2)
-        self._kept = None if weights is None or weights.all() else np.flatnonzero(weights)
+        self._kept = None if weights is None or np.count_nonzero(weights) == weights.size else np.flatnonzero(weights)
         self._weights = weights if weights is None or self._kept is None else weights[self._kept]
         self._data = self._select(self.data)
         self.m = self._data.size

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from regtrust._arrays import Array
 from regtrust._files import PathLike, replacing
+from regtrust._loop import HISTORY, history_of
 from regtrust._status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from regtrust._uncertainty import Uncertainty
 
 FORMAT_VERSION = 1
 _ARRAYS = ("x", "predicted")
@@ -44,15 +45,19 @@ class Result:
     nit: int
     nfev: int
     njev: int
-    history: dict[str, Array]
     _data: Array
+    _trials: list[tuple[float, ...]] = field(default_factory=list)
     _inner_alphas: list[Array | None] = field(default_factory=list)
-    _uncertainty: Uncertainty | None = None
+    _deviations: Callable[[], Array] | None = None  # Computes what std() returns.
     _std: Array | None = None
 
     @property
     def success(self) -> bool:
         return self.status.success
+
+    @cached_property
+    def history(self) -> dict[str, Array]:
+        return history_of(self._trials)
 
     def std(self) -> Array:
         """Each entry's linearized uncertainty, in the shape of x; sampled for large problems.
@@ -61,9 +66,9 @@ class Result:
         norm says. It does not cover a wrong model, another solution far away, or a jump in x.
         """
         if self._std is None:
-            if self._uncertainty is None:
+            if self._deviations is None:
                 raise ValueError("this result has no model to compute std from; save it with std=True")
-            self._std = self._uncertainty.deviations()
+            self._std = self._deviations()
         return self._std.copy()
 
     def plot(self) -> Figure:
@@ -77,21 +82,14 @@ class Result:
         contents = {name: getattr(self, name) for name in (*_ARRAYS, *_SCALARS, "sigma")}
         contents |= {f"history_{name}": values for name, values in self.history.items()}
         contents |= {"format_version": FORMAT_VERSION, "status": self.status.value, "data": self._data}
-        if std or (self._uncertainty is None and self._std is not None):
+        if std or (self._deviations is None and self._std is not None):
             contents["std"] = self.std()
         with replacing(path) as temporary, open(temporary, "wb") as file:
             np.savez(file, **contents)
 
     def __getstate__(self) -> dict[str, Any]:
-        import pickle
-
-        try:
-            if self._uncertainty:
-                problem = self._uncertainty.problem
-                pickle.dumps((problem.model, problem.jac, problem.project))
-        except Exception:  # A model such as a lambda should not stop its result from travelling.
-            return {**vars(self), "_uncertainty": None}
-        return vars(self)
+        """A pickled result leaves its model behind, as a saved one does."""
+        return {**vars(self), "_deviations": None}
 
     def __repr__(self) -> str:
         sigma = f"{np.nanmedian(self.sigma):.4g}" + (" (median)" if np.ndim(self.sigma) else "")
@@ -122,13 +120,13 @@ def load(path: PathLike) -> Result:
 
 
 def _from_arrays(stored: dict[str, Array]) -> Result:
-    prefix, sigma = "history_", stored["sigma"]
+    sigma = stored["sigma"]
     return Result(
         **{name: stored[name] for name in _ARRAYS},
         **{name: stored[name].item() for name in _SCALARS},
         status=Status(stored["status"].item()),
         sigma=sigma if sigma.ndim else sigma.item(),
-        history={k.removeprefix(prefix): v for k, v in stored.items() if k.startswith(prefix)},
+        _trials=list(zip(*(stored[f"history_{name}"] for name in HISTORY), strict=True)),
         _data=stored["data"],
         _std=stored.get("std"),
     )

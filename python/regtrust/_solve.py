@@ -31,6 +31,7 @@ class _Default(str):
     """A default that a model's own may replace, unlike the same word passed by the caller."""
 
 
+_CHOSEN = Sobolev(None)
 _AUTO, _LINEAR = _Default("auto"), _Default("linear")
 
 
@@ -113,7 +114,8 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
     norm = options["norm"]
     if norm is None:
         norm = "auto" if isinstance(method, Auto) else "l2"
-    chosen = Sobolev(None, getattr(model, "_spacing", None))
+    spacing = getattr(model, "_spacing", None)
+    chosen = _CHOSEN if spacing is None else Sobolev(None, spacing)
     setup = Setup(problem, noise, stop, chosen if isinstance(norm, str) and norm == "auto" else norm)
 
     def explore(noise: Noise, norm: Any = setup.norm if is_chosen(setup.norm) else chosen) -> Run:
@@ -175,10 +177,10 @@ def _result(run: Run, finished: Finished) -> Result:
         nit=run.nit,
         nfev=problem.nfev,
         njev=problem.njev,
-        history=run.history(),
+        _trials=run.trials,
         _data=problem.data,
         _inner_alphas=run.inner_alphas,
-        _uncertainty=Uncertainty(problem, point, level, stepper.norm, stepper.key, stepper.well_posed),
+        _deviations=Uncertainty(problem, point, level, stepper.norm, stepper.key, stepper.well_posed).deviations,
     )
 
 

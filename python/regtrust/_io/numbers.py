@@ -10,6 +10,7 @@ import numpy as np
 from regtrust._arrays import Array
 
 BLANKS = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?", "nd", "<na>"])
+_NO_DATA = (-999, -999.25, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": None, "\u202f": None, "\u2009": None, "'": None, "’": None})
 _GROUPED = {mark: rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+" for mark in ",."}
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:[ed][+-]?\d+)?[nsew]?", re.IGNORECASE)
@@ -17,13 +18,17 @@ _SPACED = r"(?<=\d) (?=\d{3}(?:\D|$))"
 
 
 def looks_numeric(field: str) -> bool:
-    return bool(_NUMBER.fullmatch(re.sub(_SPACED, "", field.strip().translate(_SPELLING))))
+    if _NUMBER.fullmatch(field):
+        return True
+    return len(field) < 40 and bool(_NUMBER.fullmatch(re.sub(_SPACED, "", field.strip().translate(_SPELLING))))
 
 
 def decimal_mark(fields: list[str]) -> str | None:
     """The mark that these fields can only be using for decimals; None if they do not show."""
     votes = {".": 0, ",": 0}
     for field in fields:
+        if max(votes.values()) > 50:
+            break
         field = field.strip().translate(_SPELLING)
         last = max(",.", key=field.rfind)
         if last in field and looks_numeric(field):
@@ -61,7 +66,8 @@ def blank_no_data(values: Array, measured: bool) -> Array:
     """Turns no-data codes into NaN. Small codes are real positions, so only `measured` has them."""
     codes = np.abs(values) >= 1e30
     if measured:
-        codes |= np.isin(values, [-9999, -99999, -999999, -9999.9, -9999.99, -999.25, -999, -32767, -32768])
+        low = values <= -999
+        codes[low] |= np.isin(values[low], _NO_DATA)
     return np.where(codes, np.nan, values)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import itertools
 import re
 from collections import Counter
 from pathlib import Path
@@ -19,7 +20,7 @@ _COMMENT_MARKS = "#%!/"
 _TRAILING_COMMENT = re.compile(r"\s+#(?!N/A)[^\"]*$")
 _LINE_MARKER = re.compile(r"(line|tie)\s+\S+", re.IGNORECASE)  # Between the lines of an XYZ file.
 _DELIMITERS = ("\t", ";", ",", "|", None)  # None is any white space.
-_SAMPLE = 400
+_SAMPLE = 100
 
 
 def decode(raw: bytes, path: Path, whole: bool = True) -> str:
@@ -55,7 +56,7 @@ def parse(lines: list[str], name: str, delimiter: str | None = None) -> Table:
     rows = _content(lines)
     step = max(1, len(rows) // _SAMPLE)
     sample = [line for _, line in rows[::step]]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda mark: _score(sample, mark))
+    delimiter = delimiter or max(_DELIMITERS, key=lambda mark: _score(sample[:: 1 + len(sample) // 30], mark))
     fields = [row for line in sample if _is_data(row := _split(line, delimiter))]
     if not fields:
         raise ValueError(f"{name} has no rows of numbers")
@@ -118,7 +119,7 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 def _is_data(fields: list[str]) -> bool:
     filled = [field for field in fields if field.strip().lower() not in numbers.BLANKS]
-    count = sum(map(numbers.looks_numeric, filled))
+    count = len(list(itertools.islice(filter(numbers.looks_numeric, filled), 2)))
     return count >= 2 or (count == 1 == len(filled))
 
 
@@ -132,10 +133,9 @@ def _score(sample: list[str], delimiter: str | None) -> float:
 
 def _first_row(rows: list[tuple[int, str]], delimiter: str | None, width: int) -> int:
     """The first row of data. A title may hold numbers too, but then a header follows it."""
-    split = [_split(line, delimiter) for _, line in rows[:_SAMPLE]]
+    start = next(k for k, (_, line) in enumerate(rows) if _is_data(_split(line, delimiter)))
+    split = [_split(line, delimiter) for _, line in rows[: start + _SAMPLE // 4]]
     data = [k for k, fields in enumerate(split) if _is_data(fields)]
-    if not data:
-        return next(k for k, (_, line) in enumerate(rows) if _is_data(_split(line, delimiter)))
     numeric = [sum(map(numbers.looks_numeric, fields)) for fields in split]
     usual = Counter(numeric[k] for k in data).most_common(1)[0][0]
     first = next(k for k in data if numeric[k] >= usual and len(split[k]) >= min(width, 2))

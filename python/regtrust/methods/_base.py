@@ -6,8 +6,6 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from regtrust._arrays import Array, norm
 from regtrust._loop import Run
 from regtrust._noise import Noise
@@ -110,7 +108,7 @@ class Stepper:
     def evaluate(self, x: Array) -> Trial:
         """Tries the feasible point nearest to x."""
         problem, point = self.problem, self.point
-        if not math.isfinite(x.sum()):
+        if not math.isfinite(x.dot(x)):
             raise Finished(Status.STALLED, "The step overflowed.")
         if problem.constrained:
             x = problem.feasible(x)
@@ -123,4 +121,4 @@ class Stepper:
         if new.misfit < math.inf and predicted > 0:
             actual = 0.5 * (point.residual - new.residual).dot(point.residual + new.residual)
             ratio = float(actual) / predicted
-        return Trial(new, image, predicted, ratio, norm(linear) / (point.misfit or np.inf))
+        return Trial(new, image, predicted, ratio, norm(linear) / (point.misfit or math.inf))

@@ -13,7 +13,7 @@ from regtrust._arrays import Array
 MU0 = 4e-7 * math.pi
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
 _NAME = re.compile(rf"(HCP|VCP|PRP){_NUMBER}(?:f{_NUMBER})?(?:h{_NUMBER}m?)?", re.IGNORECASE)
-_LOG_STEP, _STENCIL = 0.25, 10  # Of the shared wavenumbers; they give about 1e-5.
+_LOG_STEP, _STENCIL = 0.3, 10  # Of the shared wavenumbers; they give about 1e-4.
 
 
 class Coil(NamedTuple):
@@ -43,19 +43,22 @@ def hankel_weights(coils: list[Coil], thinnest: float) -> tuple[Array, Array, Ar
 
     base, j0, j1 = hankel.key_401_2009()
     spacings = [coil.spacing for coil in coils]
-    logs = np.arange(math.log(2e-5 / max(spacings)), math.log(200 / min(thinnest, *spacings)), _LOG_STEP)
+    logs = np.arange(math.log(5e-5 / max(spacings)), math.log(200 / min(thinnest, *spacings)), _LOG_STEP)
     frequencies = sorted({coil.frequency for coil in coils})
     weights = np.zeros((len(coils), len(frequencies), logs.size))
+    stencil = np.arange(_STENCIL)
+    barycentric = np.array([(-1) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
     for row, (orientation, spacing, frequency, height) in zip(weights, coils, strict=True):
         taps = {"HCP": j0, "PRP": j1, "VCP": j1 / base}[orientation]
         taps = taps * np.exp(-2 * base / spacing * height) * (base / spacing >= math.exp(logs[0]))
         position = np.clip((np.log(base / spacing) - logs[0]) / _LOG_STEP, 0, logs.size - 1)
         first = np.clip(position.astype(int) + 1 - _STENCIL // 2, 0, logs.size - _STENCIL)
-        for a in range(_STENCIL):
-            share = np.prod([(position - first - b) / (a - b) for b in range(_STENCIL) if b != a], axis=0)
-            row[frequencies.index(frequency)] += np.bincount(first + a, taps * share, logs.size)
+        apart = (position - first)[:, None] - stencil + 1e-100  # Never quite on a node.
+        shares = barycentric / apart
+        shares *= (taps / shares.sum(axis=1))[:, None]
+        row[frequencies.index(frequency)] = np.bincount((first[:, None] + stencil).ravel(), shares.ravel(), logs.size)
     weights = weights.reshape(len(coils), -1)
     wavenumbers = np.tile(np.exp(logs), len(frequencies))
     inductions = np.repeat(2e-3 * math.pi * MU0 * np.array(frequencies), logs.size)
-    used = (np.abs(weights) > 1e-9 * np.abs(weights).max(axis=1, keepdims=True)).any(axis=0)
+    used = (np.abs(weights) > 1e-7 * np.abs(weights).max(axis=1, keepdims=True)).any(axis=0)
     return wavenumbers[used], inductions[used], (-4 * wavenumbers**2 / inductions * weights)[:, used]

@@ -32,6 +32,10 @@ class Conductivity(Model):
     """
 
     _logarithmic = True
+    # A few readings cannot show that layers differ, but they do: this RMS of log conductivity in
+    # the H1 norm lets them vary about their mean by a factor of e.
+    _spread = 2.5
+    _last: tuple[bytes, tuple[Array, Array]] | None = None
 
     def __init__(self, coils: Any, interfaces: Any, *, reading: str = "lin") -> None:
         self._coils = [_checked(name) for name in ([coils] if isinstance(coils, str) else coils)]
@@ -55,17 +59,25 @@ class Conductivity(Model):
         return self(np.full(self._shape, _TYPICAL)) / _TYPICAL
 
     def __call__(self, x: Any) -> Array:
-        return self._earth.respond(self._flat(x))[0]
+        return self._respond(x)[0].copy()
 
     def jacobian(self, x: Any) -> Array:
         """The Jacobian at x, as a dense array, with respect to conductivity itself."""
-        return self._earth.respond(self._flat(x))[1]
+        return self._respond(x)[1].copy()
+
+    def _respond(self, x: Any) -> tuple[Array, Array]:
+        """One pass gives both, and a solver asks for both at each x."""
+        x, last = self._flat(x), self._last
+        if last is None or last[0] != x.tobytes():
+            self._last = last = (x.tobytes(), self._earth.respond(x))
+        return last[1]
 
     def _start(self, data: Array) -> Array:
         response, level = self._uniform_response, _TYPICAL
-        if data.size == response.size and (usable := data.ravel() > 0).any():
-            level = data.ravel()[usable].sum() / response[usable].sum()
-        return np.full(self._shape, level)
+        if data.size == response.size:
+            usable = data.ravel() > 0
+            level = float(data.ravel()[usable].dot(response[usable]) / (response**2).dot(usable))
+        return np.full(self._shape, level if level > 0 else _TYPICAL)
 
 
 def _checked(name: Any) -> _coils.Coil:

@@ -118,7 +118,7 @@ class _Datasets:
 def _pooled_error(model: Conductivity, readings: Array, typical: float, executor: Any) -> float:
     """The relative noise, from a sample of soundings that each estimate their own."""
     rich = readings[(readings > 0).sum(axis=1) > 1]
-    sample = rich[np.unique(np.linspace(0, len(rich) - 1, min(len(rich), _NOISE_SAMPLE)).astype(int))]
+    sample = rich[np.unique(np.linspace(0, len(rich) - 1, min(len(rich), 8 + len(rich) // 8, _NOISE_SAMPLE)).astype(int))]
     datasets = [{"data": row, "weights": np.where(row > 0, 1 / np.fmax(row, typical), 0)} for row in sample]
     levels = np.array([r.sigma for r in solve_iter(model, datasets, executor=executor) if r.success])
     if levels.size == 0:

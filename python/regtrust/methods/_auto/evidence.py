@@ -18,6 +18,7 @@ DECISIVE = 10.83
 _FLOOR, _GENEROUS_FLOOR, _GENEROUS = 0.85, 0.98, 1.96
 # An estimate of the noise needs data left over: at most this share may go into the fit.
 MOST_FREEDOM = 0.75
+_SPREAD_PASSES = 8
 
 
 class Posterior(Protocol):
@@ -49,14 +50,31 @@ def assess(posterior: Posterior, key: Any, noise: Noise) -> Choice:
     lowest, highest = posterior.limits(key)
     free = spectrum.likeliest(posterior.variance, lowest, highest)
     most = MOST_FREEDOM * noise.size + (1 - MOST_FREEDOM) * posterior.problem.point_rows
+    least = lowest
     if free.freedom > most:
         least = spectrum.alpha_for_freedom(most, lowest, highest)
         free = spectrum.likeliest(posterior.variance, least, highest)
+    spread = posterior.problem.spread
+    if spread:
+        # The prior's variance is sigma²/alpha times the norm's own, so alpha has a limit.
+        limit = posterior.prior.mean_variance(key) / spread**2
+        free = _within_spread(spectrum, free, limit, least, noise.size)
+        highest = min(highest, max(lowest, limit * (noise.sigma or math.inf) ** 2))
     if noise.sigma and posterior.exact:
         given = spectrum.likeliest(noise.sigma**2, lowest, highest)
         if given.score < free.score + DECISIVE:
             return Choice(key, given.score, given, free)
     return Choice(key, free.score + DECISIVE, free, free)
+
+
+def _within_spread(spectrum: Spectrum, fit: Fit, limit: float, least: float, size: int) -> Fit:
+    """Lowers alpha to `limit` times the noise variance, which falls as the fit tightens."""
+    for _ in range(_SPREAD_PASSES):
+        variance = fit.misfit**2 / max(size - fit.freedom, 1)
+        if max(limit * variance, least) > 0.9 * fit.alpha:
+            break
+        fit = spectrum.at(max(limit * variance, least), variance)
+    return fit
 
 
 def choose(posterior: Posterior, key: Any, noise: Noise, margin: float) -> Choice:
@@ -77,7 +95,7 @@ def choose(posterior: Posterior, key: Any, noise: Noise, margin: float) -> Choic
 
 def floor(posterior: Posterior, choice: Choice, noise: Noise) -> float:
     """The least misfit that the user's sigma allows."""
-    if not noise.sigma:
+    if not noise.sigma or posterior.problem.spread:
         return 0.0
     spread = math.sqrt(2 / max(noise.size - choice.free.freedom, 1))  # Of a log variance.
     generous = choice.free.variance < noise.sigma**2 * math.exp(-_GENEROUS * spread)

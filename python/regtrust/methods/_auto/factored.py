@@ -56,7 +56,7 @@ class FactoredPosterior:
         self.rows, self.residual, self.rest = reduced
         self.excess, self.precise = excess, precise
         self.offset = point.x - problem.reference
-        self.explained = self.rows @ self.offset
+        self.explained = self.rows.dot(self.offset)
         self.data = self.explained - self.residual
         self.modes = self._analyze(self.rows)
         self._ridges: dict[Any, tuple[Any, _core.Spectrum]] = {}
@@ -84,7 +84,7 @@ class FactoredPosterior:
         weight = alpha + damping
         pull = alpha / weight
         dual = self._ridges[key][0].solve(weight, (pull * self.explained - self.residual)[None])[0]
-        step = self._synthesize(self.prior.variances(key) * (dual @ self.modes)) - pull * self.offset
+        step = self._synthesize(self.prior.variances(key) * dual.dot(self.modes)) - pull * self.offset
         if not self.problem.constrained:
             return step
         free = self.x + step
