@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from bench.suite import Array, Function
+from bench.suite import Array, Case, Function
 
 TAU = 1.1
 
@@ -95,6 +95,17 @@ def tikhonov_path(model: Function, jac: Function, data: Array, x0: Array, penalt
             if gain < 1e-4 * value:
                 break
         yield x.reshape(x0.shape)
+
+
+def best_tikhonov(case: Case, data: Array, order: int) -> float:
+    """The error of L2 (order 0) or H1 Tikhonov, with its weight chosen knowing the truth."""
+    penalty, best = h1_matrix(case.x0.shape) if order else np.eye(case.x0.size), np.inf
+    with np.errstate(all="ignore"):
+        for x in tikhonov_path(case.model, case.jac, data, case.x0, penalty):
+            best = min(best, case.error(x))
+            if case.error(x) > 2 * best:
+                break
+    return best
 
 
 def h1_matrix(shape: tuple[int, ...]) -> Array:

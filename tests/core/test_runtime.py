@@ -1,0 +1,92 @@
+"""Instruction sets, threads, forks, signals and imports."""
+
+import os
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from helpers import python
+from regtrust import _core
+from regtrust.subproblem import cholesky_newton, truncated_cg
+
+THREADED = """
+import numpy as np, os, regtrust
+J = np.random.default_rng(0).normal(size=(600, 500))
+work = lambda: regtrust.subproblem.cholesky_newton(J, J[:, 0], 0.1).step.sum().hex()
+"""
+
+
+@pytest.mark.parametrize("build", _core.available)
+def test_each_build_passes_the_kernel_tests(build):
+    assert python("from regtrust import _core; print(_core.build)", REGTRUST_ISA=build) == build
+    files = [Path(__file__).with_name(name) for name in ("test_kernels.py", "test_subproblems.py")]
+    files.append(Path(__file__).parents[1] / "models" / "test_line_models.py")
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files],
+        env=os.environ | {"REGTRUST_ISA": build},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout
+
+
+def test_an_impossible_build_is_refused():
+    code = "try:\n import regtrust\nexcept ImportError as error:\n print(error)"
+    assert "REGTRUST_ISA is 'mmx'" in python(code, REGTRUST_ISA="mmx")
+
+
+def test_threads_follow_the_environment_and_change_no_bit():
+    code = THREADED + "print(regtrust._core.thread_count(), work())"
+    one, three = (python(code, OMP_NUM_THREADS=count).split() for count in "13")
+    assert (one[0], three[0]) == ("1", "3") and one[1] == three[1]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_a_small_problem_starts_no_thread():
+    code = """
+import os, regtrust
+problem = regtrust.problems.get("P1")
+before = len(os.listdir("/proc/self/task"))
+regtrust.solve(problem.model, problem.noisy(0.01), problem.x0)
+print(len(os.listdir("/proc/self/task")) - before)"""
+    assert python(code, OMP_NUM_THREADS="4") == "0"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_does_not_hang():
+    code = THREADED + "first = work()\nif not os.fork():\n os._exit(work() != first)\nprint(os.wait()[1])"
+    assert python(code, OMP_NUM_THREADS="2") == "0"
+
+
+def test_ctrl_c_ends_a_step_in_cpp():
+    # The signal comes from a Python thread, which runs only because the GIL is released.
+    code = """
+import numpy as np, signal, threading
+from regtrust import _core
+targets, sources = np.zeros((1, 10**6)), np.ones((2, 10**6))  # Half an hour of work.
+threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
+try:
+    _core.LogKernel(0.2).integrate(targets, sources, sources[0])
+except KeyboardInterrupt:
+    print("interrupted")"""
+    assert python(code) == "interrupted"
+
+
+@pytest.mark.parametrize("solver", [cholesky_newton, truncated_cg])
+@pytest.mark.parametrize("order", "CF")
+def test_contiguous_input_is_not_copied(solver, order):
+    J = np.array(np.random.default_rng(0).normal(size=(2000, 100)), order=order)
+    tracemalloc.start()
+    solver(J, np.ones(2000), 0.01)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < J.nbytes / 10
+
+
+def test_import_loads_only_numpy():
+    code = "import sys, regtrust; print({'scipy', 'pandas', 'matplotlib', 'tqdm'} & set(sys.modules))"
+    assert python(code) == "set()"
