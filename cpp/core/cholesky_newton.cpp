@@ -112,7 +112,8 @@ Step cholesky_newton(const DenseMap& J, const VectorIn& residual, double radius,
     return Step{std::move(step), alpha, count, Eigen::Map<Vector>(tried.data(), count)};
   };
 
-  double lower = std::max(0.0, slope / bound - 1), upper = slope / bound;
+  // For rank one the root is the lower bound itself, so that is set a little lower.
+  double lower = std::max(0.0, slope / bound * (1 - 1e-12) - 1), upper = slope / bound;
   const bool representable = alpha_unit > 1e-280 && alpha_unit < 1e280;
   if (representable && lower > 1 / kEpsilon) {  // So short a step is steepest descent, to rounding.
     return finish(system.gradient * (-radius / slope), upper * alpha_unit);

@@ -9,7 +9,7 @@ namespace regtrust {
 namespace {
 
 // The gradient of the subproblem, as a share of alpha |p|, bounds the step's relative error.
-constexpr double kOptimality = 1e-9;
+constexpr double kOptimality = 1e-5;
 
 // Minimizes |e1 + B y|^2 + alpha |y|^2 by Givens rotations; returns y'(B'B + alpha I)^-1 y.
 double solve_bidiagonal(const Vector& diagonal, const Vector& below, double alpha, Vector& y) {
@@ -118,7 +118,7 @@ Step GolubKahan::trust_region_step(double radius, double rtol, Index max_size) {
       alpha += square(length) / curvature * (length - bound) / bound;
     }
     const double gradient = std::abs(diagonal[k] * below[k - 1] * y[k - 1]);
-    const double enough = std::max(kOptimality * alpha * y.norm(), kEpsilon * 1e-3 * diagonal[0]);
+    const double enough = std::max(std::min(rtol, kOptimality) * alpha * y.norm(), kEpsilon * 1e-3 * diagonal[0]);
     if (exhausted_ || k >= max_size || gradient <= enough) {
       y *= unit * std::min(1.0, bound / y.norm());
       return {expand(y), alpha * square(largest_), k, {}};

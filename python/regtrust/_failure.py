@@ -19,12 +19,17 @@ _RUNAWAY_GAIN = 0.4
 class Watch:
     """Ends a run that creeps into the noise, toward a level that the data do not support."""
 
-    def __init__(self, estimate: Callable[[], float], active: bool) -> None:
+    def __init__(self, estimate: Callable[[], Run], active: bool) -> None:
         self._estimate, self._active, self._suspicious = estimate, active, False
 
     @cached_property
-    def supported_sigma(self) -> float:
+    def supported(self) -> Run:
+        """The default method's solve at the noise level that the data show."""
         return self._estimate()
+
+    @property
+    def supported_sigma(self) -> float:
+        return self.supported.stepper.estimate_sigma() or 0.0
 
     def __call__(self, run: Run) -> None:
         if not self._active or run.nit < 2:
@@ -68,7 +73,7 @@ def explain(run: Run, finished: Finished, watch: Watch, own_estimate: bool) -> F
         return Finished(status, f"{message} Try another x0, or x_scale.", _first_within(run, 1.0, 0.0))
 
     supported = (run.stepper.estimate_sigma() if own_estimate else watch.supported_sigma) or 0.0
-    index = -1 if own_estimate else _first_within(run, 1.1, supported * math.sqrt(run.noise.size))
+    index = -1 if own_estimate else _last_sensible(run, watch)
     if supported < 1.1 * run.noise.sigma and not own_estimate:
         advice = "The data do support this noise level; try method='auto', or a nearer x0."
     else:
@@ -78,6 +83,14 @@ def explain(run: Run, finished: Finished, watch: Watch, own_estimate: bool) -> F
             "or check the model, the bounds and x0."
         )
     return Finished(status, f"{message} {advice}", index)
+
+
+def _last_sensible(run: Run, watch: Watch) -> int:
+    """The first iterate at the supported level, or the one before it if that leapt into the noise."""
+    index = _first_within(run, 1.1, watch.supported_sigma * math.sqrt(run.noise.size))
+    start = run.kept[0].x
+    reach = 1.1 * norm(watch.supported.point.x - start)
+    return max(k for k, point in run.kept.items() if k <= index and norm(point.x - start) <= reach)
 
 
 def _first_within(run: Run, factor: float, level: float) -> int:

@@ -26,13 +26,14 @@ class Noise(NamedTuple):
 
 @lru_cache(maxsize=64)
 def chi_square_999(m: int) -> float:
-    """The Cornish-Fisher series, within 1% for m = 1 and 0.1% from m = 3, without SciPy's import."""
-    z, root = _NORMAL_999, math.sqrt(2 * m)
-    return (
-        m
-        + z * root
-        + 2 * (z**2 - 1) / 3
-        + (z**3 - 7 * z) / (9 * root)
-        - (6 * z**4 + 14 * z**2 - 32) / (405 * m)
-        + (9 * z**5 + 256 * z**3 - 433 * z) / (4860 * m * root)
-    )
+    """Computed here because importing SciPy's would take longer than most solves."""
+    if m > 200:  # Wilson and Hilferty's formula, good to 1e-4 from here on.
+        return m * (1 - 2 / (9 * m) + _NORMAL_999 * math.sqrt(2 / (9 * m))) ** 3
+    low, high = float(m), 2.0 * m + 20
+    for _ in range(40):
+        half = (low + high) / 4
+        powers = (k / 2 for k in range(m % 2, m, 2))
+        tail = sum(math.exp(k * math.log(half) - half - math.lgamma(k + 1)) for k in powers)
+        tail += math.erfc(math.sqrt(half)) * (m % 2)
+        low, high = (2 * half, high) if tail > 1e-3 else (low, 2 * half)
+    return low

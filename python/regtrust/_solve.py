@@ -118,27 +118,31 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
     chosen = _CHOSEN if spacing is None else Sobolev(None, spacing)
     setup = Setup(problem, noise, stop, chosen if isinstance(norm, str) and norm == "auto" else norm)
 
-    def explore(noise: Noise, norm: Any = setup.norm if is_chosen(setup.norm) else chosen) -> Run:
+    def explore(noise: Noise) -> tuple[Run, Finished]:
         """A solve by the default method, to learn the noise level or the norm."""
-        return _run(Auto(), Setup(problem, noise, None, norm), Auto._max_iterations, None)[0]
+        own = setup.norm if is_chosen(setup.norm) else chosen
+        return _run(Auto(), Setup(problem, noise, None, own), Auto._max_iterations, None)
+
+    def supported() -> Run:
+        return explore(Noise(None, problem.m))[0]
 
     outliers = 0
     if robust:
-        outliers = _outliers.omit(problem, lambda: explore(Noise(None, problem.m)))
+        outliers = _outliers.omit(problem, supported)
         setup = replace(setup, noise=Noise(noise.sigma, problem.m))
+    watch = _failure.Watch(supported, isinstance(stop, Discrepancy) and not isinstance(method, Auto))
     estimate = noise.sigma is None and stop is not None and stop._needs_noise
     choose = is_chosen(setup.norm) and not method._chooses_norm(stop)
     if estimate or choose:
-        first = explore(setup.noise if noise.sigma else Noise(None, problem.m)).stepper
+        run, finished = explore(Noise(setup.noise.sigma or None, problem.m))
+        if estimate and not finished.status.success:  # Its misfit is then no measure of the noise.
+            finished.message = f"The noise could not be estimated. {finished.message}"
+            return _result(run, _failure.explain(run, finished, watch, True))
         if estimate:
-            setup = replace(setup, noise=Noise(first.estimate_sigma(), problem.m))
+            setup = replace(setup, noise=Noise(run.stepper.estimate_sigma(), problem.m))
         if choose:
-            setup = replace(setup, norm=first.norm, key=first.key)
+            setup = replace(setup, norm=run.stepper.norm, key=run.stepper.key)
 
-    def supported_sigma() -> float:
-        return explore(Noise(None, problem.m)).stepper.estimate_sigma() or 0.0
-
-    watch = _failure.Watch(supported_sigma, isinstance(stop, Discrepancy) and not isinstance(method, Auto))
     run, finished = _run(method, setup, limit, observe, watch)
     if not finished.status.success:
         finished = _failure.explain(run, finished, watch, isinstance(method, Auto) and not stop)

@@ -103,7 +103,7 @@ class _Heuristic(_Rule):
     _PATIENCE = 10.0  # Stop when |dx / d log misfit| is this far above its least.
     _PLATEAU = 2.0  # The iterate returned has a misfit within this ratio of the lowest.
 
-    def _choose(self, misfits: Array, distances: Array, sensitivities: Array) -> int:
+    def _choose(self, products: Array, sensitivities: Array, m: int) -> int:
         raise NotImplementedError
 
     def _curve(self, run: Run) -> tuple[list[int], Array, Array, Array]:
@@ -135,7 +135,7 @@ class _Heuristic(_Rule):
         # A plateau at the very start is a slow first few steps, not noise.
         settled = sensitivities[-1] > self._PATIENCE * sensitivities.min()
         if final or (settled and len(indices) > 3 and misfits[-1] > 0.97 * misfits[-3]):
-            index = indices[self._choose(misfits, distances, sensitivities)]
+            index = indices[self._choose(misfits * distances, sensitivities, run.problem.m)]
             raise Finished(Status.CONVERGED, f"{type(self).__name__} chose iterate {index}.", index)
 
     def _conclude(self, run: Run, finished: Finished) -> Finished:
@@ -156,7 +156,7 @@ class QuasiOptimality(_Heuristic):
     Dividing by the change of misfit makes the rule independent of a method's step lengths.
     """
 
-    def _choose(self, misfits: Array, distances: Array, sensitivities: Array) -> int:
+    def _choose(self, products: Array, sensitivities: Array, m: int) -> int:
         # The sensitivity falls until the misfit levels off; take the last iterate before it rises.
         calm = np.flatnonzero(sensitivities <= 2 * sensitivities.min())
         return int(calm[-1])
@@ -164,10 +164,11 @@ class QuasiOptimality(_Heuristic):
 
 @dataclass(frozen=True)
 class LCurve(_Heuristic):
-    """Return the corner of log ‖x − x0‖ against log misfit: where their product is least."""
+    """Return the corner of log ‖x − x0‖ against log misfit: where their product levels off."""
 
-    def _choose(self, misfits: Array, distances: Array, sensitivities: Array) -> int:
-        return int(np.argmin(misfits * distances))
+    def _choose(self, products: Array, sensitivities: Array, m: int) -> int:
+        # Past the corner the product still creeps down, by about as much as noise varies.
+        return int(np.argmax(products <= (1 + 1.5 / math.sqrt(m)) * products.min()))
 
 
 class _UserRule(_Rule):

@@ -16,7 +16,7 @@ from regtrust._operators import Jacobian, core_map, dense_map
 __all__ = ["Step", "cholesky_newton", "truncated_cg"]
 
 # A Golub-Kahan subspace stops growing at this many vectors, or stored numbers.
-_SUBSPACE_VECTORS, _SUBSPACE_ENTRIES = 500, 5e7
+_SUBSPACE_VECTORS, _SUBSPACE_ENTRIES = 500, 2e7
 
 
 @dataclass(frozen=True, slots=True)

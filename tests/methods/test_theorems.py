@@ -74,9 +74,10 @@ def test_wang_and_yuans_other_stopping_tests():
 
 
 def test_standard_trust_region_follows_its_radius_rule():
-    problem = regtrust.problems.get("P2")
-    method = methods.TrustRegion.standard()
-    history = regtrust.solve(problem.model, problem.noisy(0.01), problem.starts[3], delta=0.01, method=method).history
+    def valley(x):
+        return np.array([10 * (x[1] - x[0] ** 2), x[0]])
+
+    history = regtrust.solve(valley, [0, 1], [-1.2, 1], delta=0, method=methods.TrustRegion.standard()).history
     growth, ratio = history["radius"][1:] / history["radius"][:-1], history["ratio"][:-1]
     assert history["radius"][0] == 1 and (ratio < 0.25).any()
     assert (growth[ratio < 0.25] <= 0.25).all()

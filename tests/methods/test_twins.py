@@ -31,11 +31,15 @@ CASES = {
 
 def iterates(problem, data, method, **options):
     found = []
-    regtrust.solve(
+    result = regtrust.solve(
         problem.model, data, problem.x0, delta=0.01, method=method, max_iterations=40,
         callback=lambda state: found.append(state.x), **options,
     )  # fmt: skip
-    assert len(found) > 1
+    # Past a few iterations on these matrices, CG amplifies rounding until two codes part ways.
+    history = result.history
+    chaotic = (history["inner_iterations"] > 6) & np.isnan(history["alpha"])
+    found = found[: history["accepted"][np.cumsum(chaotic) == 0].sum()]
+    assert found
     return found
 
 

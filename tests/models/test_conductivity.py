@@ -57,7 +57,8 @@ def test_is_solved_in_log_conductivity(method):
     result = regtrust.solve(model, model(truth), [20, 20], sigma=0.003, method=method, bounds=(0, 90), callback=lambda s: seen.append(s.x))
     assert result.success and np.min(seen) > 0 and (seen[-1] == result.x).all()
     np.testing.assert_allclose(result.x, truth, rtol=0.05)
-    assert (result.std() < 0.1).all()
+    J = model.jacobian(result.x)
+    np.testing.assert_allclose(result.std(), 0.003 * np.sqrt(np.diag(np.linalg.inv(J.T @ J))), rtol=0.02)
 
 
 @pytest.mark.parametrize(("coils", "interfaces", "words"), [(["HCP1.48"], [1], "coils"), (["XYZ1f1h0"], [1], "coils"), (COILS, [2, 1], r"interfaces\[1\]")])

@@ -115,6 +115,6 @@ def test_check_jacobian():
     assert "adjoint" in str(check(LinearOperator(J.shape, J.dot, lambda w: J.T @ w[::-1])))
 
 
-def test_chi_square_series():
-    for m in (1, 2, 3, 6, 64, 10**6):
-        assert chi_square_999(m) == pytest.approx(chi2.ppf(0.999, m), rel=0.01 if m < 3 else 1e-3)
+def test_chi_square_quantile():
+    for m in (1, 2, 3, 6, 64, 201, 10**6):
+        assert chi_square_999(m) == pytest.approx(chi2.ppf(0.999, m), rel=2e-4)

@@ -66,7 +66,7 @@ def parse(lines: list[str], name: str, delimiter: str | None = None) -> Table:
     headings = _headings(lines[: rows[first][0] - 1], delimiter, width, name)
     above = {line for _, line in rows[:first]}  # Joined files repeat their header.
     rows = [row for row in rows[first:] if row[1] not in above]
-    while not (_is_data(_split(rows[-1][1], delimiter)) or re.match(r"\W*\d", rows[-1][1])):
+    while not any(re.match(r"\W*\d", field) for field in _split(rows[-1][1], delimiter)):
         rows.pop()  # A footer.
 
     body, damaged = _even_rows([line for _, line in rows], delimiter, width, len(headings))
@@ -80,7 +80,6 @@ def parse(lines: list[str], name: str, delimiter: str | None = None) -> Table:
         skipinitialspace=delimiter != "\t",
         skip_blank_lines=False,
         dtype=str if mark == "," else None,
-        float_precision="round_trip",
         low_memory=False,
     )
     return Table(name, headings, frame, np.array([number for number, _ in rows]), mark, damaged)
@@ -138,7 +137,12 @@ def _first_row(rows: list[tuple[int, str]], delimiter: str | None, width: int) -
     data = [k for k, fields in enumerate(split) if _is_data(fields)]
     numeric = [sum(map(numbers.looks_numeric, fields)) for fields in split]
     usual = Counter(numeric[k] for k in data).most_common(1)[0][0]
-    first = next(k for k in data if numeric[k] >= usual and len(split[k]) >= min(width, 2))
+    first = next(k for k in data if numeric[k] >= usual)
+    for k in range(first + 1, min(first + 4, data[-1])):
+        named = not numeric[k] and any(Heading(field).is_familiar for field in split[k])
+        if named and split[k] not in split[:first]:
+            first = next(later for later in data if later > k)
+            break
     # A blank or damaged row at the top belongs to the data, so that it is counted or named.
     while first and 0 < numeric[first - 1] and (len(split[first - 1]) == width or numeric[first - 1] == len(split[first - 1])):
         if first == 1 and not numbers.looks_numeric(split[0][0]):

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
-
-import numpy as np
 
 from regtrust._arrays import EPSILON, Array, norm
 from regtrust._loop import Run
@@ -33,6 +32,7 @@ class ClassicalStepper(Stepper):
     """A subclass gives `inner_step` and, if it has a radius, `first_radius` and `accepts`."""
 
     linear: Linear
+    projects_plainly = False  # Whether `project` just follows the step, as some papers have it.
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -71,6 +71,8 @@ class ClassicalStepper(Stepper):
         self.point, self.linear = point, self.linearize(point)
         if not self.linear.gradient.any():
             raise Finished(Status.STALLED, "No direction lowers the misfit.")
+        if self.projects_plainly and self.linear.normals:
+            self.linear = replace(self.linear, normals=())
         self._rejections = 0
         self.radius = self.first_radius()
 
@@ -94,22 +96,26 @@ class ClassicalStepper(Stepper):
         return False
 
     def _feasible_step(self) -> tuple[Inner, Array]:
-        """Pins entries that cross a bound and steps again on the rest, where clipping would crawl."""
-        linear, x = self.subproblem(), self.point.x
+        """Holds what crosses a constraint and steps again in the rest, where clipping would crawl."""
+        problem, linear, x = self.problem, self.subproblem(), self.point.x
         best: tuple[float, Inner, Array] | None = None
         for _ in range(_PINNING_ROUNDS):
             inner = self.inner_step(linear)
             step = linear.to_step(inner.u)
-            if self.problem.bounds is None:
+            if not problem.constrained or (problem.project and self.projects_plainly):
                 return inner, step
             moved = x + step
-            inside = np.clip(moved, *self.problem.bounds)
-            crossing = inside != moved
+            inside = problem.feasible(moved)
             misfit = norm(self.point.residual + linear.J @ (inside - x))
             if best is None or misfit < best[0]:
-                best = (misfit, inner, step if linear.free is None else inside - x)
-            linear = linear.pinned(crossing, inside - x)
-            if not crossing.any() or not linear.gradient.any():
+                best = (misfit, inner, step)
+            if (inside == moved).all():
+                break
+            if problem.project:
+                linear = linear.cut(moved - inside, inside - x)
+            else:
+                linear = linear.pinned(inside != moved, inside - x)
+            if not linear.gradient.any():
                 break
         assert best is not None
         return best[1:]

@@ -68,6 +68,8 @@ class EllipticalTR(Method):
 
 
 class _Stepper(ClassicalStepper):
+    projects_plainly = True
+
     def __init__(self, setup: Setup, method: EllipticalTR) -> None:
         super().__init__(setup)
         self.method, self.mu = method, method.mu0

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, norm
+from regtrust._arrays import EPSILON, Array, norm
 from regtrust._operators import Jacobian, Operator, core_map, to_dense
 from regtrust._priors import build_prior
 from regtrust._problem import Point, Problem
@@ -65,54 +66,79 @@ class Metric:
         return v if self.prior.identity else self.deviations * self.prior.analyze(v)
 
 
+@dataclass(eq=False)
 class Linear:
-    """‖residual + matrix·u‖, for the step ``shift + free·L·u``."""
+    """‖residual + matrix·u‖, for the step ``shift + L·u`` with L·u kept off the constraints."""
 
-    def __init__(
-        self, J: Jacobian, base: Array, metric: Metric, free: Array | None, shift: Array | None = None
-    ) -> None:
-        self.J, self.base, self.metric, self.free, self.shift = J, base, metric, free, shift
-        self.residual = base if shift is None else base + J @ shift
+    J: Jacobian
+    base: Array  # The residual at a step of zero.
+    metric: Metric
+    free: Array | None = None  # The entries that are not held at a bound.
+    normals: tuple[Array, ...] = ()  # Orthonormal directions that a projection blocks.
+    shift: Array | None = None
+
+    def __post_init__(self) -> None:
+        self.residual = self.base if self.shift is None else self.base + self.J @ self.shift
+        self.unconstrained = self.free is None and not self.normals
 
     @classmethod
     def at(cls, problem: Problem, point: Point, J: Jacobian, metric: Metric) -> Linear:
-        """Holds the entries that the gradient presses against a bound."""
-        free = None
+        """Holds what the gradient presses against a constraint."""
+        linear = cls(J, point.residual, metric)
+        if not problem.constrained:
+            return linear
+        gradient = point.residual @ J
         if problem.bounds is not None:
             lower, upper = problem.bounds
-            gradient = point.residual @ J
             reach = 1e-10 * point.misfit**2 / (np.abs(gradient).sum() or np.inf)
             held = ((point.x - lower <= reach) & (gradient > 0)) | (lower == upper)
             held |= (upper - point.x <= reach) & (gradient < 0)
-            free = ~held if held.any() else None
-        return cls(J, point.residual, metric, free)
+            linear = replace(linear, free=~held) if held.any() else linear
+        if problem.project is not None and gradient.any():
+            step = -1e-6 * point.misfit**2 / gradient.dot(gradient) * linear._restrict(gradient)
+            gap = point.x + step - problem.feasible(point.x + step)
+            if norm(gap) > max(1e-3 * norm(step), 10 * EPSILON * norm(point.x)):
+                linear = replace(linear, normals=(gap / norm(gap),))
+        return linear
 
     def shifted(self, shift: Array) -> Linear:
-        """The same problem, measured from ``shift`` on the free entries."""
-        if self.free is not None:
-            shift = np.where(self.free, shift, 0 if self.shift is None else self.shift)
-        return Linear(self.J, self.base, self.metric, self.free, shift)
+        """The same problem, measured from `shift` where the step is free."""
+        return replace(self, shift=self._restrict(shift))
 
     def pinned(self, entries: Array, step: Array) -> Linear:
         """The same problem, with these entries of the step fixed."""
         free = ~entries if self.free is None else self.free & ~entries
-        shift = np.where(entries, step, 0 if self.shift is None else self.shift)
-        return Linear(self.J, self.base, self.metric, free, shift)
+        return replace(self, free=free, shift=np.where(entries, step, 0 if self.shift is None else self.shift))
+
+    def cut(self, gap: Array, step: Array) -> Linear:
+        """The same problem, held to the plane through `step` whose normal is `gap`."""
+        normal = self._restrict(gap)
+        if norm(normal) <= 1e-6 * norm(gap):
+            return self
+        shift = np.zeros(gap.size) if self.shift is None else self.shift
+        shift = shift + gap.dot(step - shift) / gap.dot(normal) * normal
+        return replace(self, normals=(*self.normals, normal / norm(normal)), shift=shift)
 
     def to_step(self, u: Array) -> Array:
         step = self._forward(u)
         return step if self.shift is None else step + self.shift
 
+    def _restrict(self, v: Array) -> Array:
+        v = v if self.free is None else self.free * v
+        for normal in self.normals:
+            v = v - (v @ normal)[..., None] * normal
+        return v if self.free is None or not self.normals else self.free * v
+
     def _forward(self, u: Array) -> Array:
-        return self.metric.forward(u) if self.free is None else self.free * self.metric.forward(u)
+        return self._restrict(self.metric.forward(u))
 
     def _adjoint(self, v: Array) -> Array:
-        return self.metric.adjoint(v if self.free is None else self.free * v)
+        return self.metric.adjoint(self._restrict(v))
 
     @cached_property
     def matrix(self) -> Jacobian:
         J = self.J
-        if self.free is None and self.metric.identity:
+        if self.unconstrained and self.metric.identity:
             return J
         if isinstance(J, np.ndarray):
             return self._adjoint(J)
@@ -130,13 +156,18 @@ class Linear:
         """
         if not isinstance(self.J, np.ndarray):
             size = self.norm
-            return norm(self.gradient) / size if size else None if self.free is None else 0.0
+            return norm(self.gradient) / size if size else None if self.unconstrained else 0.0
         sizes = column_norms(self.J)
         largest = self.metric.largest
         if not sizes.any() or (largest is not None and (sizes < 1e-13 * largest).any()):
             return None
-        slopes = np.abs(self.residual @ self.J) / np.where(sizes > 0, sizes, np.inf)
-        return float((slopes if self.free is None else slopes * self.free).max())
+        slopes = np.abs(self._restrict(self.residual @ self.J))
+        return float((slopes / np.where(sizes > 0, sizes, np.inf)).max())
+
+    @property
+    def _tolerance(self) -> float:
+        """Of subspace results; a large problem pays dearly for digits that make no difference."""
+        return 1e-7 if min(self.J.shape) <= 2000 else 3e-3
 
     @cached_property
     def norm(self) -> float:
@@ -147,7 +178,7 @@ class Linear:
             subspace.extend(size)
             previous = value
             value = float(np.linalg.norm(subspace.bidiagonal(), 2)) if subspace.size else 0.0
-            if value - previous <= 1e-7 * value:
+            if value - previous <= self._tolerance * value:
                 break
         return value
 
@@ -177,7 +208,7 @@ class Linear:
             residual[0] = norm(self.residual)
             y, alpha = _apply(rule, np.linalg.svd(subspace.bidiagonal(), False), residual)
             change = norm(y - np.pad(previous, (0, size - previous.size)))
-            if subspace.exhausted or size >= limit or change <= 1e-7 * norm(y):
+            if subspace.exhausted or size >= limit or change <= self._tolerance * norm(y):
                 return subspace.expand(y), alpha, size
             previous = y
             subspace.extend(min(size + 2 + size // 3, limit))

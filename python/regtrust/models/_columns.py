@@ -13,7 +13,7 @@ from regtrust.models._base import LinearizedModel
 
 G_MGAL = 6.6743e-11 * 1e5  # Newton's constant, for attractions in mGal.
 REACH = 1e4  # How far extended edges go, in survey lengths.
-_LEVELS, _DENSITY_SAMPLES = 16, 96
+_LEVELS = 16
 
 
 class Columns:
@@ -24,7 +24,9 @@ class Columns:
     For a constant density only the two ends count, and the sum is exact.
     """
 
-    def __init__(self, density: Any, reference_depth: float) -> None:
+    def __init__(self, density: Any, reference_depth: float, cells: int = 1) -> None:
+        # A kink in the density needs many samples, which a small model can afford.
+        self.panels = 32 if cells <= 512 else 6
         self.function = density if callable(density) else None
         self.constant = None if callable(density) else number(density, "density")
         self.reference = number(reference_depth, "reference_depth", 0, closed=True)
@@ -49,7 +51,7 @@ class Columns:
         if self.constant is not None:
             ends = np.array([np.full(x.size, self.reference), x])
             return ends, np.outer([-self.constant, self.constant], np.ones(x.size))
-        levels, samples, rule = _stieltjes_rule()
+        levels, samples, rule = _stieltjes_rule(self.panels)
         shift = cell / 2 + 0.01 * np.abs(x - self.reference) - np.minimum(x, 0)
         first, span = np.log(self.reference + shift), np.log((x + shift) / (self.reference + shift))
 
@@ -70,12 +72,14 @@ class Columns:
 
 
 @cache
-def _stieltjes_rule() -> tuple[Array, Array, Array]:
+def _stieltjes_rule(panels: int) -> tuple[Array, Array, Array]:
     """Levels and samples on [0, 1], and the matrix from densities at samples to ∫ρ dℓ."""
     from numpy.polynomial import chebyshev, legendre
 
     levels = -np.cos(np.pi * np.arange(_LEVELS) / (_LEVELS - 1))
-    samples, weights = legendre.leggauss(_DENSITY_SAMPLES)
+    roots, weights = legendre.leggauss(_LEVELS)
+    samples = ((2 * np.arange(panels)[:, None] + 1 + roots) / panels - 1).ravel()
+    weights = np.tile(weights / panels, panels)
     lagrange = np.linalg.inv(chebyshev.chebvander(levels, _LEVELS - 1))
     slopes = chebyshev.chebval(samples, chebyshev.chebder(lagrange))
     return (levels + 1) / 2, (samples + 1) / 2, slopes * weights
@@ -86,7 +90,7 @@ class Interface(LinearizedModel):
 
     def __init__(self, shape: Shape, density: Any, reference_depth: float, edges: str) -> None:
         self._shape = shape
-        self._columns = Columns(density, reference_depth)
+        self._columns = Columns(density, reference_depth, math.prod(shape))
         self._extend = choice(edges, "edges", ("finite", "extend")) == "extend"
         self.x0 = np.full(shape, self._columns.reference)
         self.bounds = (0.0, math.inf)

@@ -41,7 +41,7 @@ class Posterior(Protocol):
 class Choice(NamedTuple):
     key: Any
     score: float
-    fit: Fit  # The likeliest, with the user's sigma unless the data reject it.
+    fit: Fit  # The likeliest, with the user's sigma unless the data show more noise.
     free: Fit  # The likeliest when sigma is left to the data.
 
 
@@ -64,6 +64,8 @@ def assess(posterior: Posterior, key: Any, noise: Noise) -> Choice:
         given = spectrum.likeliest(noise.sigma**2, lowest, highest)
         if given.score < free.score + DECISIVE:
             return Choice(key, given.score, given, free)
+        if free.variance < given.variance:
+            return Choice(key, free.score + DECISIVE, given, free)
     return Choice(key, free.score + DECISIVE, free, free)
 
 
@@ -110,7 +112,9 @@ def land(posterior: Posterior, choice: Choice, floor: float, ceiling: float, noi
     the parameters that they support. The fit is then the one for the noise that they do show.
     """
     fit = choice.fit
-    if floor <= fit.misfit <= ceiling:
+    # Far from the noise level, an inexact spectrum cannot tell where a fit will land.
+    far = not posterior.exact and fit.variance * noise.size > (1.5 * ceiling) ** 2
+    if far or floor <= fit.misfit <= ceiling:
         return fit
     spectrum = posterior.spectrum(choice.key)
     lowest, highest = posterior.limits(choice.key)

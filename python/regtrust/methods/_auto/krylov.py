@@ -10,6 +10,7 @@ its weight are chosen. One more solve measures the true number of effective para
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _MOST_ITERATIONS = 80
 _WINDOW = 4  # The gain of this many iterations stands for the gain that is left.
 _MULTIPLIER_PERIOD = 8
 _SAMPLES = 40
+_MOST_POINT_WORK = 5e10
 
 
 class KrylovPosterior:
@@ -44,12 +46,20 @@ class KrylovPosterior:
         self.response = np.zeros(prior.modes)  # To the probe that counts parameters.
         self.last: tuple[Any, float] | None = None
         self.iterations = 0
+        self.points: Array | None = None  # The rows that sample x, which no diagonal stands for.
 
     def move_to(self, point: Point, J: Jacobian) -> None:
         problem = self.problem
         self.x, self.misfit, self.J = point.x, point.misfit, rough(J)
         self.offset = self.prior.coordinates((point.x - problem.reference) / self.scale)
         self.gradient = self._analyze(point.residual @ J)
+        count, self.data_gradient = problem.point_rows, self.gradient
+        if count:  # A few exact points say little about the norm, and would pass for roughness.
+            residual = np.append(point.residual[:-count], np.zeros(count))
+            self.misfit, self.data_gradient = norm(residual), self._analyze(residual @ J)
+        if self.points is None and 0 < count * max(count, 1000) * self.prior.modes <= _MOST_POINT_WORK:
+            units = (np.eye(1, problem.m, problem.m - count + k)[0] for k in range(count))
+            self.points = np.array([self._analyze(unit @ self.J) for unit in units])
         random, power = np.random.default_rng(0), np.zeros(self.prior.modes)
         for _ in range(_PROBES):
             probe = random.integers(0, 2, problem.m) * 2.0 - 1
@@ -68,14 +78,14 @@ class KrylovPosterior:
             values = self._by_band(self.diagonal / precisions) / self.counts
             ratio = _core.Spectrum(values, values, values, self.counts, 0, 1)
             self.calibrated = self.diagonal / ratio.alpha_for_freedom(freedom, 0.5, 1e3)
-        self.variance = point.misfit**2 / (problem.m - freedom)
+        self.variance = self.misfit**2 / (problem.m - freedom)
         self._summarize()
 
     def _summarize(self) -> None:
         """Each band becomes two entries: along its data, and the residual across them."""
         root = np.sqrt(self.calibrated)
         # The force of the constraints is no gain to be had, so it cancels in the gradient.
-        residual = (self.gradient + self.prior.analyze(self.multipliers)) / root
+        residual = (self.data_gradient + self.prior.analyze(self.multipliers)) / root
         data = root * self.offset - residual
         lengths, squares = np.sqrt(self._by_band(data**2)), self._by_band(residual**2)
         along = self._by_band(data * residual) / np.where(lengths > 0, lengths, 1)
@@ -121,6 +131,22 @@ class KrylovPosterior:
             total += (self.scale * self.prior.synthesize(sample)) ** 2
         return np.sqrt(total / _SAMPLES)
 
+    def _preconditioner(self, diagonal: Array) -> Callable[[Array, Array], Array]:
+        """Divides by a stiffness near `diagonal`, and by the point rows through Woodbury's identity."""
+        points = self.points
+        if points is None:
+            return np.divide
+        weighted = points / diagonal
+        inverse = np.linalg.inv(np.eye(len(points)) + weighted @ points.T)
+
+        def divide(gradient: Array, stiffness: Array) -> Array:
+            # The transpose of the same projection on both sides keeps this symmetric.
+            forces = inverse @ (weighted @ gradient)
+            free = (gradient - forces @ points) / stiffness
+            return free + (inverse @ (forces - points @ free)) @ weighted
+
+        return divide
+
     def _minimize(
         self,
         precisions: Array,
@@ -143,13 +169,14 @@ class KrylovPosterior:
             gained = max(0.0, -float(u @ (first + gradient)))
         diagonal = self.diagonal + precisions
         penalty = _Penalty(self, diagonal) if constrained else None
+        precondition = self._preconditioner(diagonal)
         direction, previous, alignment = np.zeros(u.size), gradient, math.inf
         for self.iterations in range(1, _MOST_ITERATIONS + 1):  # noqa: B020
             total, stiffness = gradient, diagonal
             if penalty and (force := penalty.force(self.iterations)).any():
                 total = gradient + prior.analyze(force)
                 stiffness = diagonal + penalty.weight * np.count_nonzero(force) / force.size
-            descent = total / stiffness
+            descent = precondition(total, stiffness)
             beta = max(0.0, float(descent @ (total - previous)) / alignment)  # Polak and Ribière
             previous, alignment = total, float(descent @ total)
             direction = beta * direction - descent
@@ -164,7 +191,8 @@ class KrylovPosterior:
             length = penalty.advance(change, slope, curvature) if penalty else -slope / curvature
             u += length * direction
             gains.append(-length * float(direction @ total))
-            if sum(gains[-_WINDOW:]) <= max(absolute, relative * (gained + sum(gains))):
+            enough = max(absolute, relative * (gained + sum(gains)))
+            if len(gains) >= _WINDOW and sum(gains[-_WINDOW:]) <= enough:
                 break
             gradient = gradient + length * (self._analyze(image @ self.J) + precisions * direction)
         if penalty:
