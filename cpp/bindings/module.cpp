@@ -18,6 +18,8 @@ namespace {
 using Unlocked = py::call_guard<py::gil_scoped_release>;
 using Contiguous = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
+Contiguous to_numpy(const VectorIn& v) { return Contiguous(v.size(), v.data()); }
+
 void check_size(Index size, Index expected) {
   if (size != expected) {
     throw py::value_error("expected a vector of " + std::to_string(expected) + " entries, got " +
@@ -38,7 +40,7 @@ class PythonMap final : public LinearMap {
  private:
   static void call(const py::function& function, const VectorIn& v, VectorOut out) {
     const py::gil_scoped_acquire locked;
-    const auto result = function(Contiguous(v.size(), v.data())).cast<Contiguous>();
+    const auto result = function(to_numpy(v)).cast<Contiguous>();
     check_size(result.size(), out.size());
     out = Eigen::Map<const Vector>(result.data(), result.size());
   }
@@ -46,6 +48,16 @@ class PythonMap final : public LinearMap {
   Index rows_, cols_;
   py::function forward_, adjoint_;
 };
+
+// True for a contiguous float64 array with entries, all of them finite.
+bool is_finite_block(const py::array& array) {
+  if (!(array.flags() & (py::array::c_style | py::array::f_style)) || array.size() == 0 ||
+      array.itemsize() != sizeof(double)) {
+    return false;
+  }
+  const Eigen::Map<const Vector> values(static_cast<const double*>(array.data()), array.size());
+  return (values * 0).sum() == 0;
+}
 
 DenseMap view(const py::array_t<double>& array) {
   const bool by_rows = array.flags() & py::array::c_style;
@@ -81,10 +93,13 @@ void bind_subproblems(py::module_& module) {
       .def(py::init<Index, Index, py::function, py::function>());
 
   py::class_<Step>(module, "Step", py::module_local())
-      .def_readonly("step", &Step::step)
+      .def_property_readonly("step", [](const Step& s) { return to_numpy(s.step); })
       .def_readonly("alpha", &Step::alpha)
       .def_readonly("iterations", &Step::iterations)
-      .def_readonly("alphas", &Step::alphas);
+      .def_property_readonly("alphas", [](const Step& s) { return to_numpy(s.alphas); });
+  module.def("all_finite", [](const py::array& J, const py::array& residual) {
+    return is_finite_block(J) && is_finite_block(residual);
+  });
   module.def(
       "cholesky_newton",
       [](const DenseMap& J, const VectorIn& residual, double radius, double rtol, double guess) {

@@ -9,7 +9,7 @@
 namespace regtrust {
 namespace {
 
-// Below this share of the trace, rounding in the Gram matrix spoils the step.
+// Rounding in the Gram matrix spoils the step by about epsilon over alpha's share of the trace.
 constexpr double kSmallestShift = 1e-11;
 constexpr int kMaxIterations = 50;
 
@@ -19,15 +19,15 @@ class ShiftedSystem {
   ShiftedSystem(const DenseMap& J, const VectorIn& residual)
       : gradient(J.cols()), step(J.cols()), J_(J), wide_(J.rows() < J.cols()), gram_(J.gram(wide_)),
         factor_(gram_.rows(), gram_.cols()), small_(gram_.rows()), image_(J.rows()) {
-    residual_scale = residual.blueNorm();
+    residual_scale = safe_norm(residual);
     matrix_scale = std::sqrt(gram_.trace());
     residual_ = residual / residual_scale;
-    gram_ /= square(matrix_scale);
+    gram_ *= 1 / square(matrix_scale);
     adjoint(residual_, gradient);
   }
 
   bool solve(double alpha) {
-    factor_.triangularView<Eigen::Lower>() = gram_;
+    factor_ = gram_;
     factor_.diagonal().array() += alpha;
     if (!factor_cholesky(factor_)) return false;
     if (square(factor_.diagonal().minCoeff()) < 0.5 * kSmallestShift) return false;
@@ -120,10 +120,11 @@ Step cholesky_newton(const DenseMap& J, const VectorIn& residual, double radius,
   }
   double alpha = guess / alpha_unit;
   bool zero_tried = false;
+  const double smallest = std::clamp(kEpsilon / rtol, kSmallestShift, 1e-6);
   while (representable && slope > 0 && tried.size() < kMaxIterations) {
     poll_interrupt();
     const bool try_zero = lower == 0 && !zero_tried &&
-                          (upper < 1e3 * kSmallestShift || (alpha <= 0 && tried.size() >= 3));
+                          (upper < 1e3 * smallest || (alpha <= 0 && tried.size() >= 3));
     if (try_zero) {
       alpha = 0;
       zero_tried = true;
@@ -131,8 +132,8 @@ Step cholesky_newton(const DenseMap& J, const VectorIn& residual, double radius,
       if (!(alpha > lower && alpha < upper)) {
         alpha = std::max(1e-3 * upper, std::sqrt(lower * upper));
       }
-      if (upper <= kSmallestShift) break;
-      alpha = std::max(alpha, kSmallestShift);
+      if (upper <= smallest) break;
+      alpha = std::max(alpha, smallest);
     }
     tried.push_back(alpha * alpha_unit);
     if (!system.solve(alpha)) continue;

@@ -1,6 +1,6 @@
 #include "dense.hpp"
 
-#include <Eigen/Cholesky>
+#include <cmath>
 
 #include "parallel.hpp"
 
@@ -23,6 +23,45 @@ void rank_update(const Factor& A, double sign, Eigen::Ref<Matrix> out) {
   };
   if (n <= kPanel) return update(0);
   run_tasks(panels(n), update);
+}
+
+// A(i : i + Rows, j : j + Cols) loses its products with the columns left of j, summed in registers.
+template <int Rows, int Cols>
+void eliminate(Eigen::Ref<Matrix>& A, Index i, Index j) {
+  Eigen::Matrix<double, Rows, Cols> tile = A.block<Rows, Cols>(i, j);
+  for (Index k = 0; k < j; ++k) {
+    const Eigen::Matrix<double, Rows, 1> column = A.col(k).segment<Rows>(i);
+    for (int c = 0; c < Cols; ++c) tile.col(c) -= column * A(j + c, k);
+  }
+  A.block<Rows, Cols>(i, j) = tile;
+}
+
+template <int Cols>
+bool factor_columns(Eigen::Ref<Matrix>& A, Index j) {
+  const Index n = A.rows();
+  Index i = j;
+  for (; i + 8 <= n; i += 8) eliminate<8, Cols>(A, i, j);
+  for (; i + 4 <= n; i += 4) eliminate<4, Cols>(A, i, j);
+  for (; i < n; ++i) eliminate<1, Cols>(A, i, j);
+  for (Index c = j; c < j + Cols; ++c) {
+    auto column = A.col(c).tail(n - c);
+    for (Index k = j; k < c; ++k) column -= A(c, k) * A.col(k).tail(n - c);
+    if (!(column[0] > 0)) return false;
+    column *= 1 / std::sqrt(column[0]);
+  }
+  return true;
+}
+
+// Left-looking Cholesky of one panel's corner, where Eigen's LLT spends most of its time on set-up.
+bool factor_corner(Eigen::Ref<Matrix> A) {
+  Index j = 0;
+  for (; j + 4 <= A.rows(); j += 4) {
+    if (!factor_columns<4>(A, j)) return false;
+  }
+  for (; j < A.rows(); ++j) {
+    if (!factor_columns<1>(A, j)) return false;
+  }
+  return true;
 }
 
 }  // namespace
@@ -67,7 +106,7 @@ bool factor_cholesky(Matrix& matrix) {
   for (Index j = 0; j < n; j += kPanel) {
     const Index width = std::min(kPanel, n - j), below = n - j - width;
     Eigen::Ref<Matrix> corner = matrix.block(j, j, width, width);
-    if (Eigen::LLT<Eigen::Ref<Matrix>>(corner).info() != Eigen::Success) return false;
+    if (!factor_corner(corner)) return false;
     if (below == 0) break;
     auto panel = matrix.block(j + width, j, below, width);
     run_tasks(panels(below), [&](Index k) {

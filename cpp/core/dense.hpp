@@ -31,7 +31,8 @@ class DenseMap final : public LinearMap {
   bool transposed_;
 };
 
-// Overwrites the lower triangle with its Cholesky factor; false if it is not positive definite.
+// Overwrites the lower triangle with its Cholesky factor, and spoils the upper one. Returns false if
+// the matrix is not positive definite.
 bool factor_cholesky(Matrix& matrix);
 
 // Orthonormal rows that span the given rows, to within `tolerance` times the longest of them.

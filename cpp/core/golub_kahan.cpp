@@ -38,7 +38,7 @@ double solve_bidiagonal(const Vector& diagonal, const Vector& below, double alph
 }  // namespace
 
 GolubKahan::GolubKahan(const LinearMap& J, const VectorIn& residual)
-    : J_(J), U_(J.rows(), 8), V_(J.cols(), 8), residual_norm_(residual.blueNorm()) {
+    : J_(J), U_(J.rows(), 8), V_(J.cols(), 8), residual_norm_(safe_norm(residual)) {
   exhausted_ = residual_norm_ == 0;
   if (exhausted_) return;
   U_.col(0) = residual / residual_norm_;
@@ -53,14 +53,14 @@ bool GolubKahan::append(Matrix& basis, Index column, Vector& direction,
     const DenseMap earlier(basis.data(), basis.rows(), column, false);
     Vector overlaps(column), part(basis.rows());
     for (int pass = 0; pass < 2; ++pass) {
-      const double before = direction.blueNorm();
+      const double before = safe_norm(direction);
       earlier.apply_adjoint(direction, overlaps);
       earlier.apply(overlaps, part);
       direction -= part;
-      if (direction.blueNorm() > 0.7 * before) break;
+      if (safe_norm(direction) > 0.7 * before) break;
     }
   }
-  const double length = direction.blueNorm();
+  const double length = safe_norm(direction);
   largest_ = std::max(largest_, length);
   const bool independent = column < basis.rows() && length > 100 * kEpsilon * largest_;
   lengths.push_back(independent ? length : 0);

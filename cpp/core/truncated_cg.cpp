@@ -19,12 +19,12 @@ double distance_to_boundary(const Vector& p, const Vector& direction, double rad
 Step truncated_cg(const LinearMap& J, const VectorIn& residual, double radius, double eta,
                   Index max_iterations, InnerStop rule) {
   Step result{Vector::Zero(J.cols()), kNaN, 0, {}};
-  const double residual_scale = residual.blueNorm();
+  const double residual_scale = safe_norm(residual);
   if (residual_scale == 0) return result;
   // The residual and the first gradient are scaled to unit length, so that nothing overflows.
   Vector r = residual / -residual_scale, gradient(J.cols()), image(J.rows());
   J.apply_adjoint(r, gradient);
-  const double matrix_scale = gradient.blueNorm();
+  const double matrix_scale = safe_norm(gradient);
   if (matrix_scale == 0) return result;
   gradient /= matrix_scale;
   const double unit = residual_scale / matrix_scale, bound = radius / unit;

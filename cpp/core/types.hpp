@@ -23,4 +23,10 @@ inline constexpr double kPi = 3.14159265358979323846;
 
 inline double square(double x) { return x * x; }
 
+// The Euclidean norm, which pays for scaling only where the squares would overflow or underflow.
+inline double safe_norm(const VectorIn& v) {
+  const double plain = v.norm();
+  return plain > 1e-140 && plain < 1e140 ? plain : v.blueNorm();
+}
+
 }  // namespace regtrust

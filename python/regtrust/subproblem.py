@@ -19,7 +19,7 @@ __all__ = ["Step", "cholesky_newton", "truncated_cg"]
 _SUBSPACE_VECTORS, _SUBSPACE_ENTRIES = 500, 2e7
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Step:
     """A step, its multiplier α in (JᵀJ + αI)·step = −Jᵀ·residual (NaN for CG), and its cost."""
 
@@ -36,7 +36,7 @@ def cholesky_newton(J: Any, residual: Any, radius: float, *, rtol: float = 1e-3)
     """
     J, residual, radius = _checked(J, residual, radius)
     found = _exact_step(J, residual, radius, number(rtol, "rtol", 0, 1))
-    return Step(found.step.copy(), found.alpha, found.iterations)
+    return Step(found.step, found.alpha, found.iterations)
 
 
 def truncated_cg(
@@ -50,7 +50,7 @@ def truncated_cg(
     limit = None if max_iterations is None else count(max_iterations, "max_iterations")
     eta = number(eta, "eta", 0, 1, closed=True)
     found = _cg_step(J, residual, radius, eta, limit)
-    return Step(found.step.copy(), found.alpha, found.iterations)
+    return Step(found.step, found.alpha, found.iterations)
 
 
 def _exact_step(
@@ -75,12 +75,17 @@ def _subspace_limit(J: Jacobian) -> int:
 
 
 def _checked(J: Any, residual: Any, radius: float) -> tuple[Jacobian, Array, float]:
+    if radius != math.inf and not (type(radius) is float and radius > 0):
+        radius = number(radius, "radius", 0)
+    # A small step takes microseconds, so plain arrays are spared the conversions below.
+    plain = type(J) is type(residual) is np.ndarray and J.dtype == residual.dtype == float
+    if plain and J.ndim == 2 and J.shape[:1] == residual.shape and _core.all_finite(J, residual):
+        return J, residual, radius
     residual = finite_vector(residual, "residual")
     shape = J.shape if hasattr(J, "shape") else np.shape(J)
     if len(shape) != 2 or shape[0] != residual.size or shape[1] == 0:
         raise ValueError(f"J has shape {shape}, but residual has shape {residual.shape}")
-    if not (isinstance(J, np.ndarray) and J.dtype == float):
-        J = as_jacobian(J, residual.shape, shape[1:], tuple(shape), split=False, name="J")
+    J = as_jacobian(J, residual.shape, shape[1:], tuple(shape), split=False, name="J")
     with np.errstate(all="ignore"):
         check_finite(J, "J")
-    return J, residual, radius if radius == math.inf else number(radius, "radius", 0)
+    return J, residual, radius

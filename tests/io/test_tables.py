@@ -44,6 +44,9 @@ SAME = {
     "microgal in cp1252": text("x (m),g (µGal)", rows=[(x, 1000 * g) for x, g in ROWS]).encode("cp1252"),
     "units in their own row": text("x,g\nkm,uGal", rows=[(x / 1000, 1000 * g) for x, g in ROWS]),
     "typographic minus": text().replace("-", "−"),
+    "accountants' minus": text(row="{},({})", rows=[(x, -g) for x, g in ROWS]),
+    "full-width digits": text().replace("5", "５"),
+    "a row of totals": text("name,x,g", "A,{},{}") + "Total,35014,-23.5\n",
     "xyz lines": text("/ X Grav\nLine 10", "{} {}"),
 }
 
@@ -62,7 +65,7 @@ def test_no_data_is_left_out_and_counted(tmp_path, code, row):
     assert (stations.anomaly == np.delete(G, row)).all() and stations.report["left_out"] == 1
 
 
-@pytest.mark.parametrize("damage", ["1,2.3.4", "1,oops", "1,2,3", "17", "1,inf", "l0,2"])
+@pytest.mark.parametrize("damage", ["1,2.3.4", "1,oops", "1,2,3", "17", "1,inf", "l0,2", "#DIV/0!,2"])
 @pytest.mark.parametrize("line", [3, 6, 10])
 def test_a_damaged_row_is_named_by_its_line(tmp_path, damage, line):
     lines = ["# remark", *text().splitlines()]

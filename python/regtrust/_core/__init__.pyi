@@ -31,6 +31,7 @@ class Step:
     iterations: int
     alphas: Array
 
+def all_finite(J: Array, residual: Array, /) -> bool: ...
 def cholesky_newton(
     J: DenseMap, residual: Array, radius: float, rtol: float, guess: float, /
 ) -> Step: ...

@@ -12,6 +12,8 @@ from regtrust._arrays import Array
 BLANKS = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?", "nd", "<na>"])
 _NO_DATA = (-999, -999.25, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": None, "\u202f": None, "\u2009": None, "'": None, "’": None})
+_SPELLING |= {0xFF00 + k: 0x20 + k for k in range(1, 0x5F)}  # Full-width forms.
+_ACCOUNTING = r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$"  # (1.5) and 1.5- are negative.
 _GROUPED = {mark: rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+" for mark in ",."}
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:[ed][+-]?\d+)?[nsew]?", re.IGNORECASE)
 _SPACED = r"(?<=\d) (?=\d{3}(?:\D|$))"
@@ -20,7 +22,12 @@ _SPACED = r"(?<=\d) (?=\d{3}(?:\D|$))"
 def looks_numeric(field: str) -> bool:
     if _NUMBER.fullmatch(field):
         return True
-    return len(field) < 40 and bool(_NUMBER.fullmatch(re.sub(_SPACED, "", field.strip().translate(_SPELLING))))
+    return len(field) < 40 and bool(_NUMBER.fullmatch(_respell(field)))
+
+
+def _respell(field: str) -> str:
+    field = re.sub(_SPACED, "", field.strip().translate(_SPELLING))
+    return re.sub(_ACCOUNTING, r"-\1\2", field)
 
 
 def decimal_mark(fields: list[str]) -> str | None:
@@ -29,7 +36,7 @@ def decimal_mark(fields: list[str]) -> str | None:
     for field in fields:
         if max(votes.values()) > 50:
             break
-        field = field.strip().translate(_SPELLING)
+        field = _respell(field)
         last = max(",.", key=field.rfind)
         if last in field and looks_numeric(field):
             if not re.fullmatch(_GROUPED[last], field):
@@ -46,8 +53,9 @@ def parse(column: Any, file_mark: str | None) -> tuple[Array, Array, Array]:
     if pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return values, np.isinf(values), np.zeros(values.size, bool)
-    text = column.astype(object).where(column.notna(), "").astype(str).str.strip()
-    text = text.str.translate(_SPELLING).str.replace(_SPACED, "", regex=True)
+    text = column.astype(object).where(column.notna(), "").astype(str)
+    unusual = ~text.str.fullmatch(r"-?[\d.,]*", flags=re.ASCII)
+    text = text.where(~unusual, text[unusual].map(_respell)).astype(str)
     blank = text.str.lower().isin(BLANKS).to_numpy()
     mark = decimal_mark(text.iloc[:: max(1, len(text) // 2000)].tolist()) or file_mark
     unsure = text.str.fullmatch(_GROUPED[","]).to_numpy() & (mark is None)

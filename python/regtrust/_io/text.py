@@ -17,7 +17,9 @@ from regtrust._io.headers import Heading
 from regtrust._io.table import Table
 
 _COMMENT_MARKS = "#%!/"
-_TRAILING_COMMENT = re.compile(r"\s+#(?!N/A)[^\"]*$")
+_CELL_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")  # A spreadsheet's, which is no comment.
+_TRAILING_COMMENT = re.compile(rf"\s+(?!{_CELL_ERROR.pattern})#[^\"]*$")
+_TOTAL = re.compile(r"\W*(grand )?(total|sum|mean|average)s?\b", re.IGNORECASE)
 _LINE_MARKER = re.compile(r"(line|tie)\s+\S+", re.IGNORECASE)  # Between the lines of an XYZ file.
 _DELIMITERS = ("\t", ";", ",", "|", None)  # None is any white space.
 _SAMPLE = 100
@@ -59,15 +61,16 @@ def parse(lines: list[str], name: str, delimiter: str | None = None) -> Table:
     delimiter = delimiter or max(_DELIMITERS, key=lambda mark: _score(sample[:: 1 + len(sample) // 30], mark))
     fields = [row for line in sample if _is_data(row := _split(line, delimiter))]
     if not fields:
-        raise ValueError(f"{name} has no rows of numbers")
+        example = f"; line {rows[-1][0]} reads {rows[-1][1][:60]!r}" if rows else ""
+        raise ValueError(f"{name} has no rows of two or more plain numbers{example}")
     width = Counter(map(len, fields)).most_common(1)[0][0]
 
     first = _first_row(rows, delimiter, width)
     headings = _headings(lines[: rows[first][0] - 1], delimiter, width, name)
     above = {line for _, line in rows[:first]}  # Joined files repeat their header.
     rows = [row for row in rows[first:] if row[1] not in above]
-    while not any(re.match(r"\W*\d", field) for field in _split(rows[-1][1], delimiter)):
-        rows.pop()  # A footer.
+    while len(rows) > 1 and _is_footer(rows[-1][1], delimiter):
+        rows.pop()
 
     body, damaged = _even_rows([line for _, line in rows], delimiter, width, len(headings))
     mark = numbers.decimal_mark([field for row in fields for field in row])
@@ -94,7 +97,8 @@ def _content(lines: list[str]) -> list[tuple[int, str]]:
             open_since = None if line.count('"') % 2 else open_since
             continue
         bare = line.strip(' \t,;|"\xa0')
-        if not bare or (bare[0] in _COMMENT_MARKS and line.lstrip(' "')[0] == bare[0]):
+        comment = bare[:1] in _COMMENT_MARKS and line.lstrip(' "')[:1] == bare[:1]
+        if not bare or (comment and not _CELL_ERROR.match(bare)):
             continue
         if bare[0] in "LlTt" and _LINE_MARKER.fullmatch(bare) and not re.search("[,;]", bare):
             continue
@@ -122,12 +126,17 @@ def _is_data(fields: list[str]) -> bool:
     return count >= 2 or (count == 1 == len(filled))
 
 
+def _is_footer(line: str, delimiter: str | None) -> bool:
+    numbered = any(re.match(r"\W*\d", field) for field in _split(line, delimiter))
+    return not numbered or bool(_TOTAL.match(line))
+
+
 def _score(sample: list[str], delimiter: str | None) -> float:
     """Rows of two numbers or more, less a little for fields that are half a number."""
     rows = [_split(line, delimiter) for line in sample]
     counts = [sum(map(numbers.looks_numeric, row)) for row in rows]
     spoiled = sum(bool(re.fullmatch(r"[-+\d.]+([ \t;|]+[-+\d.]+)+", field.strip())) and not numbers.looks_numeric(field) for row in rows for field in row)
-    return sum(count >= 2 for count in counts) - 0.01 * spoiled
+    return sum((count >= 2) + 0.001 * (count > 0) for count in counts) - 0.01 * spoiled
 
 
 def _first_row(rows: list[tuple[int, str]], delimiter: str | None, width: int) -> int:

@@ -119,4 +119,4 @@ class ExactStepper(RadiusStepper):
     def inner_step(self, linear: Linear) -> Inner:
         found = _exact_step(linear.matrix, linear.residual, self.radius, self.rtol, self.guess)
         self.guess = found.alpha
-        return Inner(found.step, found.alpha, found.iterations, found.alphas.copy())
+        return Inner(found.step, found.alpha, found.iterations, found.alphas)

@@ -69,7 +69,7 @@ def read(
     }
     return Soundings(
         place.x if place else np.arange(count, dtype=float),
-        place.y if place and place.y is not None else np.zeros(count),
+        place.y if place and place.y is not None and np.isfinite(place.y).any() else np.zeros(count),
         np.column_stack([readings[k] for k in used]),
         [channels[k] for k in used],
         place and place.frame.crs,

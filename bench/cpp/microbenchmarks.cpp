@@ -1,0 +1,155 @@
+// The core without Python, and the machine's limits to hold it against. Each benchmark reports the
+// bytes that it must move or the operations that it must do, whichever bounds it.
+#include <benchmark/benchmark.h>
+
+#include "core/cholesky_newton.hpp"
+#include "core/golub_kahan.hpp"
+#include "core/layered_earth.hpp"
+#include "core/spectrum.hpp"
+#include "core/tree.hpp"
+#include "core/truncated_cg.hpp"
+
+namespace {
+
+using namespace regtrust;
+
+// The gravimetry problem on n nodes.
+struct Gravimetry {
+  explicit Gravimetry(Index n) : targets(1, n), sources(2, n), weights(Vector::Constant(n, 1. / n)) {
+    targets.row(0).setLinSpaced(0, 1);
+    sources << targets, -0.1 * (3 * targets.array()).sin().square();
+  }
+  RowMatrix jacobian() const {
+    RowMatrix J(targets.cols(), sources.cols());
+    assemble(LogDerivative{0.2}, targets, sources, weights, J);
+    return J;
+  }
+  Vector residual() const { return integrate(LogKernel{0.2}, targets, sources, weights); }
+
+  RowMatrix targets, sources;
+  Vector weights;
+};
+
+void report(benchmark::State& state, const char* unit, double per_iteration) {
+  state.counters[unit] = {per_iteration, benchmark::Counter::kIsIterationInvariantRate};
+}
+
+void limit_arithmetic(benchmark::State& state) {
+  constexpr Index kWidth = 12 * EIGEN_MAX_STATIC_ALIGN_BYTES / 8, kRounds = 20000, kTasks = 16;
+  for (auto _ : state) {
+    run_tasks(kTasks, [](Index) {
+      Eigen::Array<double, kWidth, 1> values = Eigen::Array<double, kWidth, 1>::LinSpaced(0, 1);
+      for (Index k = 0; k < kRounds; ++k) {
+#pragma GCC unroll 96
+        for (Index i = 0; i < kWidth; ++i) values[i] = values[i] * 0.999 + 0.001;
+      }
+      benchmark::DoNotOptimize(values.sum());
+    });
+  }
+  report(state, "flops", 2.0 * kWidth * kRounds * kTasks);
+}
+
+template <bool Write>
+void limit_memory(benchmark::State& state) {
+  Matrix values = Matrix::Ones(2000, 2000);
+  for (auto _ : state) {
+    run_tasks(10, [&](Index k) {
+      auto part = values.middleCols(200 * k, 200);
+      if (Write) return void(part.setConstant(k));
+      for (Index j = 0; j < 200; j += 8) {  // Several streams at once read faster than one.
+        const auto c = [&](Index i) { return part.col(j + i); };
+        benchmark::DoNotOptimize((c(0) + c(1) + c(2) + c(3) + c(4) + c(5) + c(6) + c(7)).sum());
+      }
+    });
+  }
+  report(state, Write ? "written" : "read", 8.0 * values.size());
+}
+
+void forward_sum(benchmark::State& state) {
+  const Gravimetry problem(state.range(0));
+  for (auto _ : state) benchmark::DoNotOptimize(problem.residual());
+  report(state, "flops", 35 * square(state.range(0)));  // Most of them in the logarithm.
+}
+
+void jacobian_assembly(benchmark::State& state) {
+  const Gravimetry problem(state.range(0));
+  RowMatrix J = problem.jacobian();
+  for (auto _ : state) assemble(LogDerivative{0.2}, problem.targets, problem.sources, problem.weights, J);
+  report(state, "written", 8.0 * J.size());
+}
+
+void tree_sum(benchmark::State& state) {
+  const Gravimetry problem(state.range(0));
+  const Tree tree(problem.targets);
+  for (auto _ : state) {
+    benchmark::DoNotOptimize(integrate_on_tree(LogKernel{0.001}, tree, problem.sources, problem.weights));
+  }
+}
+
+void alpha_newton(benchmark::State& state) {
+  const Index n = state.range(0);
+  const Gravimetry problem(n);
+  const RowMatrix J = problem.jacobian();
+  const Vector r = problem.residual();
+  Step found;
+  for (auto _ : state) found = cholesky_newton({J.data(), n, n, true}, r, 0.06 * std::sqrt(n), 1e-3);
+  report(state, "flops", std::pow(n, 3) * (1 + found.iterations / 3.0));
+}
+
+void steihaug_cg(benchmark::State& state) {
+  const Index n = state.range(0);
+  const RowMatrix J = RowMatrix::Random(n, n);
+  const Vector r = Vector::Random(n);
+  for (auto _ : state) {
+    benchmark::DoNotOptimize(truncated_cg(DenseMap(J.data(), n, n, true), r, kInfinity, 0, 10));
+  }
+  if (n > 1000) report(state, "read", 8.0 * J.size() * 21);
+}
+
+void bidiagonalization(benchmark::State& state) {
+  const Matrix J = Matrix::Random(state.range(0), state.range(0));
+  const DenseMap map(J);
+  for (auto _ : state) GolubKahan(map, J.col(0)).extend(10);
+  report(state, "read", 8.0 * J.size() * 21);
+}
+
+void ridge_spectrum(benchmark::State& state) {
+  const Index rank = state.range(0), n = 3000;
+  const RowMatrix rows = RowMatrix::Random(rank, n);
+  const Vector variances = Vector::Ones(n), data = Vector::Random(rank);
+  for (auto _ : state) benchmark::DoNotOptimize(Ridge(rows, variances).spectrum(data, data, 0, rank));
+  report(state, "flops", square(rank) * (n + 4.0 * rank / 3));
+}
+
+void prism_sum(benchmark::State& state) {
+  const Index n = state.range(0);
+  const RowMatrix targets = RowMatrix::Random(3, n), sources = RowMatrix::Random(5, n);
+  const Vector weights = Vector::Ones(n);
+  for (auto _ : state) benchmark::DoNotOptimize(integrate(Rectangle<true>{}, targets, sources, weights));
+  report(state, "flops", 470 * square(n));
+}
+
+void layered_earth(benchmark::State& state) {
+  const Index nodes = 48, layers = state.range(0);
+  const LayeredEarth earth(Eigen::ArrayXd::LinSpaced(nodes, -11, 2.5).exp().matrix(),
+                           Vector::Constant(nodes, 8e-5), RowMatrix::Random(6, nodes),
+                           Vector::Constant(layers - 1, 0.4), false);
+  const Vector conductivities = Vector::LinSpaced(layers, 5, 50);
+  for (auto _ : state) benchmark::DoNotOptimize(earth.respond(conductivities));
+  report(state, "flops", 330.0 * nodes * layers);
+}
+
+BENCHMARK(limit_arithmetic)->UseRealTime();
+BENCHMARK(limit_memory<false>)->Name("limit_read")->UseRealTime();
+BENCHMARK(limit_memory<true>)->Name("limit_write")->UseRealTime();
+BENCHMARK(forward_sum)->Arg(2000)->UseRealTime();
+BENCHMARK(jacobian_assembly)->Arg(2000)->UseRealTime();
+BENCHMARK(tree_sum)->Arg(100000)->UseRealTime();
+BENCHMARK(alpha_newton)->Arg(64)->Arg(1000)->UseRealTime();
+BENCHMARK(steihaug_cg)->Arg(64)->Arg(2000)->UseRealTime();
+BENCHMARK(bidiagonalization)->Arg(2000)->UseRealTime();
+BENCHMARK(ridge_spectrum)->Arg(24)->Arg(500)->UseRealTime();
+BENCHMARK(prism_sum)->Arg(1000)->UseRealTime();
+BENCHMARK(layered_earth)->Arg(10)->UseRealTime();
+
+}  // namespace
