@@ -142,6 +142,12 @@ void bind_subproblems(py::module_& module) {
 void bind_evidence(py::module_& module) {
   using Array = Eigen::ArrayXd;
   module.def("row_basis", &row_basis, Unlocked());
+  py::class_<Cholesky>(module, "Cholesky", py::module_local())
+      .def(py::init([](const RowsIn& matrix, const VectorIn& shifts) {
+        const py::gil_scoped_release unlocked;
+        return Cholesky(matrix.transpose(), shifts);
+      }))
+      .def("solve", &Cholesky::solve, Unlocked());
   py::class_<Fit>(module, "Fit", py::module_local())
       .def_readonly("alpha", &Fit::alpha)
       .def_readonly("score", &Fit::score)

@@ -1,6 +1,7 @@
 #include "dense.hpp"
 
 #include <cmath>
+#include <stdexcept>
 
 #include "parallel.hpp"
 
@@ -116,6 +117,29 @@ bool factor_cholesky(Matrix& matrix) {
     rank_update(panel, -1, matrix.bottomRightCorner(below, below));
   }
   return true;
+}
+
+Cholesky::Cholesky(const MatrixIn& matrix, const VectorIn& shifts) : factor_(matrix) {
+  if (matrix.rows() != shifts.size() || matrix.cols() != shifts.size()) {
+    throw std::invalid_argument("expected a square matrix, and a shift for each row");
+  }
+  factor_.diagonal() += shifts;
+  if (!factor_cholesky(factor_)) throw std::domain_error("the matrix is not positive definite");
+}
+
+RowMatrix Cholesky::solve(const RowsIn& right) const {
+  if (right.cols() != factor_.rows()) throw std::invalid_argument("the right side has the wrong size");
+  RowMatrix solution = right;
+  const auto substitute = [this](auto&& columns) {
+    factor_.triangularView<Eigen::Lower>().solveInPlace(columns);
+    factor_.transpose().triangularView<Eigen::Upper>().solveInPlace(columns);
+  };
+  if (right.rows() == 1) {
+    substitute(solution.row(0).transpose());  // As a vector, which has its own faster code.
+  } else {
+    substitute(solution.transpose());
+  }
+  return solution;
 }
 
 RowMatrix row_basis(RowMatrix rows, double tolerance) {

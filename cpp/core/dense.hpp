@@ -35,6 +35,16 @@ class DenseMap final : public LinearMap {
 // the matrix is not positive definite.
 bool factor_cholesky(Matrix& matrix);
 
+// Solves with a symmetric matrix plus a diagonal, or throws if that is not positive definite.
+class Cholesky {
+ public:
+  Cholesky(const MatrixIn& matrix, const VectorIn& shifts);
+  RowMatrix solve(const RowsIn& right) const;  // For each row of `right`.
+
+ private:
+  Matrix factor_;
+};
+
 // Orthonormal rows that span the given rows, to within `tolerance` times the longest of them.
 RowMatrix row_basis(RowMatrix rows, double tolerance);
 

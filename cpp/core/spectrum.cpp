@@ -194,14 +194,7 @@ Spectrum Ridge::spectrum(const VectorIn& data, const VectorIn& residual, double 
 }
 
 RowMatrix Ridge::solve(double alpha, const RowsIn& right) const {
-  if (right.cols() != gram_.rows()) throw std::invalid_argument("the right side has the wrong size");
-  Matrix factor = gram_;
-  factor.diagonal().array() += alpha;
-  if (!factor_cholesky(factor)) throw std::domain_error("alpha is below the Gram matrix's rounding");
-  Matrix solution = right.transpose();
-  factor.triangularView<Eigen::Lower>().solveInPlace(solution);
-  factor.transpose().triangularView<Eigen::Upper>().solveInPlace(solution);
-  return solution.transpose();
+  return Cholesky(gram_, Vector::Constant(gram_.rows(), alpha)).solve(right);
 }
 
 }  // namespace regtrust

@@ -73,7 +73,7 @@ def explain(run: Run, finished: Finished, watch: Watch, own_estimate: bool) -> F
         return Finished(status, f"{message} Try another x0, or x_scale.", _first_within(run, 1.0, 0.0))
 
     supported = (run.stepper.estimate_sigma() if own_estimate else watch.supported_sigma) or 0.0
-    index = -1 if own_estimate else _last_sensible(run, watch)
+    index = finished.index if own_estimate else _last_sensible(run, watch)
     if supported < 1.1 * run.noise.sigma and not own_estimate:
         advice = "The data do support this noise level; try method='auto', or a nearer x0."
     else:

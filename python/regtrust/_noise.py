@@ -6,12 +6,17 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from regtrust._arrays import Array
+
 _NORMAL_999 = 3.090232306167813
 
 
 class Noise(NamedTuple):
     sigma: float | None  # None if unknown, and 0 for exact data.
     size: int  # The number of real data.
+    trusted: bool = False  # Sigma stands, even if the likelihood of the data would reject it.
 
     @property
     def delta(self) -> float:
@@ -22,6 +27,11 @@ class Noise(NamedTuple):
     def ceiling(self) -> float:
         """The largest misfit that this noise explains: the 99.9% point of χ²."""
         return (self.sigma or 0.0) * math.sqrt(chi_square_999(self.size))
+
+
+def robust_sigma(residual: Array) -> float:
+    """The standard deviation that the median residual implies, whatever a few large ones do."""
+    return 1.4826 * float(np.median(np.abs(residual)))
 
 
 @lru_cache(maxsize=64)

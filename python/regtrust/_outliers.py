@@ -12,12 +12,12 @@ from collections.abc import Callable
 import numpy as np
 
 from regtrust._loop import Run
+from regtrust._noise import robust_sigma
 from regtrust._problem import Problem
 
 _HUBER = 2.0
 _WILD = 3.7  # Gaussian noise exceeds this twice in 10,000 data.
 _PASSES = 10
-_MEDIAN_TO_SIGMA = 1.4826
 
 
 def omit(problem: Problem, fit: Callable[[], Run]) -> int:
@@ -29,7 +29,7 @@ def omit(problem: Problem, fit: Callable[[], Run]) -> int:
     for passes in range(_PASSES + 1):
         sizes = np.where(used, base * np.abs(point.predicted - problem.data).ravel(), 0)
         previous, before = scale, wild
-        scale = max(_MEDIAN_TO_SIGMA * np.median(sizes[used]), 1e-14 * np.mean(sizes), 1e-300)
+        scale = max(robust_sigma(sizes[used]), 1e-14 * np.mean(sizes), 1e-300)
         scale *= np.sqrt(problem.m / max(problem.m - freedom, 1))  # The fit absorbs some noise.
         wild = sizes > _WILD * scale
         if passes == _PASSES or (passes > 1 and scale > 0.9 * previous and (wild == before).all()):

@@ -80,6 +80,15 @@ def test_ridge_and_spectrum(m, n):
     assert spectrum.alpha_for_misfit(fit.misfit, 1e-9, 1e9) == pytest.approx(0.3, rel=1e-6)
 
 
+@pytest.mark.parametrize("n", [1, 7, 13, 96, 301])
+def test_cholesky(n):
+    A = np.random.default_rng(n).normal(size=(n, n + 2))
+    S, shifts = A @ A.T, np.linspace(1, 2, n)
+    assert relative(_core.Cholesky(S, shifts).solve(A.T.copy()), np.linalg.solve(S + np.diag(shifts), A).T) < 1e-11
+    with pytest.raises(ValueError, match="positive definite"):
+        _core.Cholesky(-S, 0 * shifts)
+
+
 def test_row_basis_spans_what_the_svd_does():
     random = np.random.default_rng(0)
     rows = random.normal(size=(30, 7)) * 10.0 ** -np.arange(7) @ random.normal(size=(7, 80))

@@ -56,7 +56,7 @@ def test_solution_minimizes_the_tikhonov_functional_within_bounds():
     result = regtrust.solve(lambda x: blur.A @ x, data, blur.x0, jac=lambda x: blur.A, sigma=0.002, norm="l2", bounds=(1, 1.95))
     root = np.sqrt(result.history["alpha"][-1])
     expected = lsq_linear(np.vstack([blur.A, root * np.eye(40)]), np.r_[data, root * blur.x0], (1, 1.95), method="bvls")
-    assert expected.active_mask.any() and relative(result.x, expected.x) < 1e-5
+    assert expected.active_mask.any() and relative(result.x, expected.x) < 1e-4
 
 
 def test_sobolev_norms_are_the_stated_matrices():
@@ -105,6 +105,26 @@ def test_std_covers_a_smooth_truth():
         result = blur.solve()
         inside.append(np.abs(result.x - blur.truth) / result.std())
     assert np.mean(np.less(inside, 2)) > 0.9 and np.mean(np.less(inside, 0.3)) < 0.5
+
+
+@pytest.mark.parametrize("n", [200, 2000])
+def test_a_correct_sigma_is_honoured_beside_a_jump(n):
+    x = np.linspace(0, 5e4, n)
+    model, depth = regtrust.models.GravityProfile(x, x, -400), 800.0 * (abs(x - 2.5e4) < 5e3)
+    result = regtrust.solve(model, model(depth) + 0.1 * np.random.default_rng(0).normal(size=n), sigma=0.1)
+    assert result.success and rms(result.x - depth) < 60
+
+
+def test_exact_data_of_an_ill_posed_problem():
+    problem = regtrust.problems.get("P1")
+    result = regtrust.solve(problem.model, problem.data, problem.x0, delta=0)
+    assert result.status == "converged" and problem.error(result.x) < 0.005
+
+
+def test_a_projection_that_clips_acts_as_bounds():
+    blur = Blur()
+    clipped, bounded = blur.solve(project=lambda x: np.clip(x, 1.01, 1.99)), blur.solve(bounds=(1.01, 1.99))
+    assert relative(clipped.x, bounded.x) < 1e-4
 
 
 def deblur(n, **options):

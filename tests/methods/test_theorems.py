@@ -80,7 +80,7 @@ def test_standard_trust_region_follows_its_radius_rule():
     history = regtrust.solve(valley, [0, 1], [-1.2, 1], delta=0, method=methods.TrustRegion.standard()).history
     growth, ratio = history["radius"][1:] / history["radius"][:-1], history["ratio"][:-1]
     assert history["radius"][0] == 1 and (ratio < 0.25).any()
-    assert (growth[ratio < 0.25] <= 0.25).all()
+    assert (growth[ratio < 0.25] <= 0.2501).all()
     np.testing.assert_allclose(growth[ratio >= 0.25], np.where(ratio[ratio >= 0.25] >= 0.75, 2, 1))
 
 

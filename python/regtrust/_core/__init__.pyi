@@ -50,6 +50,10 @@ class GolubKahan:
 
 def row_basis(rows: Array, tolerance: float, /) -> Array: ...
 
+class Cholesky:
+    def __init__(self, matrix: Array, shifts: Array, /) -> None: ...
+    def solve(self, right: Array, /) -> Array: ...
+
 class Fit:
     alpha: float
     score: float

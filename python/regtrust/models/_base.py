@@ -29,6 +29,8 @@ class Model:
 
 
 class LinearizedModel(Model):
+    _convolutional = False
+
     def jacobian(self, x: Any) -> Array:
         """The Jacobian at x, as a dense array."""
         raise NotImplementedError
@@ -40,6 +42,7 @@ class LinearizedModel(Model):
         if J is None:
             matrix = self.jacobian(x)
             J = Operator((len(matrix), x.size), matrix.dot, matrix.T.dot, dense=lambda: matrix)
+        J.convolutional = self._convolutional
         return J.for_scipy()
 
     def _fast_jacobian(self, x: Array) -> Operator | None:

@@ -88,6 +88,8 @@ def _stieltjes_rule(panels: int) -> tuple[Array, Array, Array]:
 class Interface(LinearizedModel):
     """A gravity model whose x is depth: at least 0, and by default starting at the reference."""
 
+    _convolutional = True
+
     def __init__(self, shape: Shape, density: Any, reference_depth: float, edges: str) -> None:
         self._shape = shape
         self._columns = Columns(density, reference_depth, math.prod(shape))

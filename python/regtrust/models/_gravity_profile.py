@@ -65,4 +65,4 @@ class GravityProfile(Interface):
             return None
         J = _core.Strip().assemble_on_tree(self._tree, *self._sheets(x))
         shape = (self._targets.shape[1], x.size)
-        return Operator(shape, J.apply, J.apply_adjoint, dense=lambda: self.jacobian(x), convolutional=True)
+        return Operator(shape, J.apply, J.apply_adjoint, dense=lambda: self.jacobian(x))

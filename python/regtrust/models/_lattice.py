@@ -159,7 +159,7 @@ class Lattice:
                     masses += np.bincount(self.rim.cells, self.rim.collect(fields) @ rim, masses.size)
                 return weights * self._fold(masses if near is None else masses + w @ near)
 
-            return Operator((self.heights.size, self.size), forward, adjoint, convolutional=True)
+            return Operator((self.heights.size, self.size), forward, adjoint)
 
         J = operator(expansion, terms)
         J.rough = lambda: operator(expansion.rough, expansion.rough.sheet_terms(depths))

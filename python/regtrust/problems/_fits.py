@@ -63,4 +63,4 @@ def sounding(n: int) -> Problem:
 
 def exponentials(m: int) -> Problem:
     model = _Exponentials(np.linspace(0, 10, max(m, 5)))
-    return _with_residual(model, np.array([0.2, 5, 0.4, 100]), np.array([0.5, 3, 0.2, 99]), 0.54)
+    return _with_residual(model, np.array([0.2, 5, 0.4, 100]), np.array([1.0, 2, 0.1, 90]), 0.54)

@@ -14,6 +14,7 @@ from regtrust._priors import is_chosen
 from regtrust.methods._auto.least_squares import LeastSquares
 from regtrust.methods._auto.stepper import AutoStepper
 from regtrust.methods._base import Method, Setup, Stepper
+from regtrust.methods._linear import FEW_UNKNOWNS
 from regtrust.methods._regularizing_tr import RegularizingTR
 from regtrust.stopping import Converged, Discrepancy, _Rule
 
@@ -35,7 +36,7 @@ class Auto(Method):
         return stop is None or isinstance(stop, Discrepancy | Converged)
 
     def _stepper(self, setup: Setup) -> Stepper:
-        if isinstance(setup.stop, Converged):
+        if isinstance(setup.stop, Converged) and setup.problem.x0.size <= FEW_UNKNOWNS:
             return LeastSquares(replace(setup, norm="l2") if is_chosen(setup.norm) else setup)
         if self._chooses_norm(setup.stop):
             return AutoStepper(setup)

@@ -60,9 +60,9 @@ def assess(posterior: Posterior, key: Any, noise: Noise) -> Choice:
         limit = posterior.prior.mean_variance(key) / spread**2
         free = _within_spread(spectrum, free, limit, least, noise.size)
         highest = min(highest, max(lowest, limit * (noise.sigma or math.inf) ** 2))
-    if noise.sigma and posterior.exact:
+    if noise.sigma and (posterior.exact or noise.trusted):
         given = spectrum.likeliest(noise.sigma**2, lowest, highest)
-        if given.score < free.score + DECISIVE:
+        if given.score < free.score + DECISIVE or noise.trusted:
             return Choice(key, given.score, given, free)
         if free.variance < given.variance:
             return Choice(key, free.score + DECISIVE, given, free)
@@ -113,7 +113,7 @@ def land(posterior: Posterior, choice: Choice, floor: float, ceiling: float, noi
     """
     fit = choice.fit
     # Far from the noise level, an inexact spectrum cannot tell where a fit will land.
-    far = not posterior.exact and fit.variance * noise.size > (1.5 * ceiling) ** 2
+    far = not posterior.exact and choice.free.variance * noise.size > (1.5 * ceiling) ** 2
     if far or floor <= fit.misfit <= ceiling:
         return fit
     spectrum = posterior.spectrum(choice.key)
@@ -122,6 +122,8 @@ def land(posterior: Posterior, choice: Choice, floor: float, ceiling: float, noi
         return spectrum.at(spectrum.alpha_for_misfit(floor, fit.alpha, highest), fit.variance)
     aim = max(floor, ceiling - 0.2 * abs(ceiling - noise.delta))
     closer = spectrum.at(spectrum.alpha_for_misfit(aim, lowest, fit.alpha), fit.variance)
+    if noise.trusted:
+        return closer if closer.misfit <= ceiling else fit
     plausible = choice.free.variance * noise.size <= (2 * noise.delta) ** 2 or fit is not choice.free
     if plausible and closer.misfit <= ceiling and closer.freedom <= 2 * choice.free.freedom + 2:
         return closer

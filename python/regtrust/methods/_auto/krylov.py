@@ -4,7 +4,8 @@ In the cosine basis JᵀJ is replaced by its diagonal h, which random probes est
 That diagonal preconditions conjugate gradients, which find the step for the true J. With the true
 gradient, it also gives a spectrum that fits the problem near the iterate, from which the norm and
 its weight are chosen. One more solve measures the true number of effective parameters (Girard
-1989), and h is scaled to agree with it, so that the weight settles where the true likelihood peaks.
+1989). Where modes act alike there are fewer than h suggests, so the spectrum is given fewer, stiffer
+modes of the same trace until the two agree. The weight then settles where the true likelihood peaks.
 """
 
 from __future__ import annotations
@@ -22,7 +23,10 @@ from regtrust._priors import Prior
 from regtrust._problem import Point, Problem
 
 _PROBES = 4
-_PROBE_BANDS, _SPECTRUM_BANDS = 1.35, 1.08  # Ratios of frequency.
+_COARSE_BANDS, _FINE_BANDS = 1.35, 1.08  # Ratios of frequency.
+_ENOUGH_MODES = 8
+_GROWTH = 3.0
+_SHARES = np.geomspace(0.01, 1, 40)[:, None]
 _MOST_ITERATIONS = 80
 _WINDOW = 4  # The gain of this many iterations stands for the gain that is left.
 _MULTIPLIER_PERIOD = 8
@@ -40,8 +44,11 @@ class KrylovPosterior:
     def __init__(self, problem: Problem, prior: Prior, scale: Array | None) -> None:
         self.problem, self.prior = problem, prior
         self.scale: Any = 1.0 if scale is None else scale
-        self.coarse, self.fine = prior.bands(_PROBE_BANDS), prior.bands(_SPECTRUM_BANDS)
+        self.fine = prior.bands(_FINE_BANDS)
         self.counts = np.bincount(self.fine).astype(float)
+        # Probes are averaged over a fine band if it has enough modes, and else over a coarse one.
+        few = self.counts[self.fine] < _ENOUGH_MODES
+        self.probed = np.where(few, self.counts.size + prior.bands(_COARSE_BANDS), self.fine)
         self.multipliers = np.zeros(problem.x0.size)
         self.response = np.zeros(prior.modes)  # To the probe that counts parameters.
         self.last: tuple[Any, float] | None = None
@@ -66,19 +73,21 @@ class KrylovPosterior:
             probe[problem.m - problem.point_rows :] = 0  # They are no convolution.
             probe = self._analyze(probe @ self.J)
             power += probe**2
-        means = np.bincount(self.coarse, power) / (_PROBES * np.bincount(self.coarse))
-        self.diagonal = np.maximum(means, 1e-24 * means.max())[self.coarse]
+        means = np.bincount(self.probed, power) / (_PROBES * np.maximum(np.bincount(self.probed), 1))
+        self.diagonal = np.maximum(means, 1e-24 * means.max())[self.probed]
 
-        freedom, self.calibrated = 0.0, self.diagonal
+        freedom, self.independent = 0.0, 1.0
         if self.last:
             key, alpha = self.last
             precisions = alpha / self.prior.variances(key)
             self.response = self._minimize(precisions, -probe, self.response, 0.0, 0.01)
             freedom = min(float(probe @ self.response), 0.9 * problem.m)
             values = self._by_band(self.diagonal / precisions) / self.counts
-            ratio = _core.Spectrum(values, values, values, self.counts, 0, 1)
-            self.calibrated = self.diagonal / ratio.alpha_for_freedom(freedom, 0.5, 1e3)
+            counted = (_SHARES * values / (_SHARES + values)) @ self.counts
+            self.independent = float(np.interp(freedom, counted, _SHARES[:, 0]))
+        self.calibrated = self.diagonal / self.independent
         self.variance = self.misfit**2 / (problem.m - freedom)
+        self.most_freedom = _GROWTH * freedom + 30
         self._summarize()
 
     def _summarize(self) -> None:
@@ -90,7 +99,7 @@ class KrylovPosterior:
         lengths, squares = np.sqrt(self._by_band(data**2)), self._by_band(residual**2)
         along = self._by_band(data * residual) / np.where(lengths > 0, lengths, 1)
         across, none = np.sqrt(np.maximum(squares - along**2, 0)), np.zeros(lengths.size)
-        self.entries = (np.r_[lengths, none], np.r_[along, across], np.r_[self.counts, none])
+        self.entries = (np.r_[lengths, none], np.r_[along, across], np.r_[self.independent * self.counts, none])
         self.rest = self.misfit**2 - squares.sum()
         self._spectra: dict[Any, _core.Spectrum] = {}
 
@@ -109,8 +118,10 @@ class KrylovPosterior:
         return self._spectra[key]
 
     def limits(self, key: Any) -> tuple[float, float]:
-        largest = self.spectrum(key).largest
-        return 1e-20 * largest, 1e4 * largest
+        """The spectrum holds only near the last fit, so the fit may not grow much faster than that."""
+        spectrum = self.spectrum(key)
+        lowest, highest = 1e-20 * spectrum.largest, 1e4 * spectrum.largest
+        return lowest and spectrum.alpha_for_freedom(self.most_freedom, lowest, highest), highest
 
     def step(self, key: Any, alpha: float, damping: float, tolerance: float) -> Array:
         variances = self.prior.variances(key)

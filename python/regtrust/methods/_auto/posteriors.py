@@ -19,6 +19,7 @@ from regtrust.methods._auto.krylov import KrylovPosterior
 
 # A direction of J is dropped if all of x, turned that way, moves the data by this share of sigma.
 _NEGLIGIBLE = 0.1
+_INEXACT_MARGIN = 5.0  # Estimated spectra must show a clearer gain before the norm changes.
 
 
 class Posteriors:
@@ -45,6 +46,7 @@ class Posteriors:
         if reduced is None:
             posterior = self.use_krylov()
             posterior.move_to(point, self.problem.jacobian(point))
+            margin *= _INEXACT_MARGIN
         else:
             self._prior = self._prior or build_prior(self.norm, self.problem.shape, padded=True)
             posterior = FactoredPosterior(

@@ -15,6 +15,7 @@ import numpy as np
 
 from regtrust._arrays import norm
 from regtrust._loop import Run
+from regtrust._noise import robust_sigma
 from regtrust._priors import is_chosen
 from regtrust._problem import Point
 from regtrust._status import Finished, Status
@@ -28,6 +29,7 @@ from regtrust.norms import Sobolev
 from regtrust.stopping import Converged, Discrepancy
 
 _FIRST_Q = 0.1
+_LOCAL = 0.65  # For Gaussian noise, the median residual implies the whole misfit, not this share.
 _CAUTION = 8.0
 _MOST_LINGERING = 4  # Damped iterations at the noise level.
 _SETTLED = 0.2  # Of the fit's own uncertainty, sigma·sqrt(freedom): a smaller change is no change.
@@ -38,7 +40,9 @@ _MOST_ITERATIONS = 200
 class AutoStepper(Stepper):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.noise = noise = setup.noise
+        # On the way to an exact fit, regularized steps keep x out of the far reaches of the valley.
+        self.to_minimum = isinstance(setup.stop, Converged)
+        self.noise = noise = setup.noise._replace(sigma=None) if self.to_minimum else setup.noise
         self.floor, self.ceiling = 0.0, noise.ceiling or math.inf
         if isinstance(setup.stop, Discrepancy):
             self.ceiling = setup.stop.tau * noise.delta
@@ -48,6 +52,7 @@ class AutoStepper(Stepper):
         self.q, self.nit, self.freedom, self.settled = _FIRST_Q, 0, 0.0, False
         self.caution = 0.0  # The least damping, over the largest eigenvalue, since a step failed.
         self.rejections = self.lingering = 0
+        self.fallback = (-1, 0.0)  # The iterate and its noise estimate, from before sigma was trusted.
         self.misfit = math.nan
 
     def check(self, run: Run) -> None:
@@ -57,25 +62,30 @@ class AutoStepper(Stepper):
                 Converged()._check(run)
             except Finished:
                 raise self._verdict() from None
+        elif self.settled and self._misses_local_detail(run.point):
+            self.noise, self.settled = self.noise._replace(trusted=True), False
+            self.fallback, self.lingering = (run.nit, self.estimate_sigma()), 0
+            run.kept[run.nit] = run.point
         elif self.settled or self.misfit == 0:
-            if not self._is_well_posed(run.point):
+            if not (self.to_minimum or self._is_well_posed(run.point)):
                 raise self._verdict()
             self._switch_to_least_squares()
         elif run.nit >= _MOST_ITERATIONS:
             raise Finished(Status.STALLED, "The steps have not settled.")
 
     def conclude(self, run: Run, finished: Finished) -> Finished:
-        if finished.status is not Status.STALLED:
+        if finished.status is not Status.STALLED or self.to_minimum:
             return finished
         if self.plain:
             fitted = Converged()._conclude(run, finished).status.success
         else:  # Rounding or a kink in the model can block the last, insignificant steps.
             fitted = run.nit > 0 and (self.noise.sigma or self.misfit <= 1.05 * self.fit.misfit)
         at_level = self.noise.sigma and self.misfit <= self.ceiling and not self.plain
-        return self._verdict() if at_level or (fitted and self.misfit <= self.ceiling) else finished
+        decided = at_level or self.noise.trusted or (fitted and self.misfit <= self.ceiling)
+        return self._verdict() if decided else finished
 
     def estimate_sigma(self) -> float:
-        return self.misfit / math.sqrt(max(self.noise.size - self.freedom, 1))
+        return self.fallback[1] or self.misfit / math.sqrt(max(self.noise.size - self.freedom, 1))
 
     def linearize(self, point: Point) -> Linear:
         return self.plain.linearize(point) if self.plain else super().linearize(point)
@@ -158,6 +168,16 @@ class AutoStepper(Stepper):
         # If J predicted the step this well, a new J would only confirm it.
         return moved <= self.tolerance or (error <= self.tolerance and not self.posterior.provisional)
 
+    def _misses_local_detail(self, point: Point) -> bool:
+        """Whether the misfit is too high only at a few data, as beside a jump in x.
+
+        A smooth prior takes that for noise, but the other data bear the user's sigma out.
+        """
+        if self.noise.trusted or not self.noise.sigma or point.misfit <= self.ceiling:
+            return False
+        typical = robust_sigma(point.residual) * math.sqrt(self.noise.size)
+        return typical < min(_LOCAL * point.misfit, 3 * self.noise.delta)
+
     def _look_at_parameters(self, point: Point) -> None:
         problem = self.problem
         if not are_unrelated(problem, J := problem.jacobian(point)):
@@ -196,7 +216,7 @@ class AutoStepper(Stepper):
             return Finished(Status.NOISE_LEVEL, "The misfit is at the estimated noise level.")
         if self.misfit <= self.ceiling:
             return Finished(Status.NOISE_LEVEL, "The misfit is at the noise level.")
-        return Finished(Status.STALLED, "The noise level is out of reach.")
+        return Finished(Status.STALLED, "The noise level is out of reach.", self.fallback[0])
 
 
 def _is_default(norm: object) -> bool:
