@@ -37,9 +37,20 @@ def _boxford(folder: Path) -> Iterator[list[Any]]:
     runs = {}
     for reading in ("lin", "halfspace"):
         seconds, found = timed(lambda reading=reading: invert_emi(path, reading=reading))
-        runs[f"regtrust, `{reading}`"] = (seconds, found.table.conductivity.to_numpy().reshape(len(survey), -1), reading)
-    for forward, method, reading in (("FSlin", "Gauss-Newton", "lin"), ("FSlin", "L-BFGS-B", "lin"), ("FSeq", "Gauss-Newton", "halfspace")):
-        runs[f"EMagPy, `{forward}`, {method}"] = (*_emagpy(path, tops[1:], forwardModel=forward, method=method), reading)
+        runs[f"regtrust, `{reading}`"] = (
+            seconds,
+            found.table.conductivity.to_numpy().reshape(len(survey), -1),
+            reading,
+        )
+    for forward, method, reading in (
+        ("FSlin", "Gauss-Newton", "lin"),
+        ("FSlin", "L-BFGS-B", "lin"),
+        ("FSeq", "Gauss-Newton", "halfspace"),
+    ):
+        runs[f"EMagPy, `{forward}`, {method}"] = (
+            *_emagpy(path, tops[1:], forwardModel=forward, method=method),
+            reading,
+        )
 
     for name, (seconds, layers, reading) in runs.items():
         layers = np.maximum(layers, 0.1)  # EMagPy's Gauss-Newton can go negative.
@@ -51,7 +62,13 @@ def _boxford(folder: Path) -> Iterator[list[Any]]:
         base = tops[1:][np.argmin(np.diff(np.log(layers)) / np.diff(middles), axis=1)]
         distances = (misfit, np.log10(sampled / section.to_numpy()[:, depths <= 4]), base - peat)
         misfit, resistivity, probes = (np.sqrt(np.mean(own**2)) for own in distances)
-        yield [name, duration(seconds / len(survey)), f"{misfit:.1%}", f"{resistivity:.2f}", f"{probes:.2f} m"]
+        yield [
+            name,
+            duration(seconds / len(survey)),
+            f"{misfit:.1%}",
+            f"{resistivity:.2f}",
+            f"{probes:.2f} m",
+        ]
 
 
 def repeated(folder: str, copies: int, jobs: int = 1) -> float:
@@ -60,13 +77,30 @@ def repeated(folder: str, copies: int, jobs: int = 1) -> float:
 
 
 def main(folder: Path) -> None:
-    table(["Boxford", "Per sounding", "RMS misfit", "From the resistivity section (log10)", "From the probed peat"], _boxford(folder))
+    table(
+        [
+            "Boxford",
+            "Per sounding",
+            "RMS misfit",
+            "From the resistivity section (log10)",
+            "From the probed peat",
+        ],
+        _boxford(folder),
+    )
     flags = ["--instrument", "cmd-mini-explorer", "--orientation", "HCP"]
     command = [sys.executable, "-m", "regtrust", "emi", folder / "potatoes-hi.dat", *flags]
-    rows = [["potatoes-hi.dat, 4,721 soundings, whole process", duration(timed(lambda: subprocess.run(command, capture_output=True, check=True))[0]), ""]]
+    rows = [
+        [
+            "potatoes-hi.dat, 4,721 soundings, whole process",
+            duration(timed(lambda: subprocess.run(command, capture_output=True, check=True))[0]),
+            "",
+        ]
+    ]
     for copies, jobs in ((50, 1), (500, 1), (500, 2)):
         seconds, peak = isolated(f"emi.repeated({str(folder)!r}, {copies}, {jobs})")
-        rows.append([f"{43 * copies:,} soundings, `--jobs {jobs}`", duration(seconds), f"{peak:.0f} MB"])
+        rows.append(
+            [f"{43 * copies:,} soundings, `--jobs {jobs}`", duration(seconds), f"{peak:.0f} MB"]
+        )
     table(["Work", "Time", "Peak memory"], rows)
 
 

@@ -24,12 +24,24 @@ def _against_twins() -> Iterator[list[Any]]:
 
     def setting(n: int) -> tuple[Any, Any, np.ndarray, tuple[Any, ...]]:
         problem, s = regtrust.problems.get("P1", n), np.linspace(0, 1, n)
-        subproblem = (problem.model.jacobian(problem.x0), -problem.noisy(0.01), float(np.linalg.norm(problem.truth)))
+        subproblem = (
+            problem.model.jacobian(problem.x0),
+            -problem.noisy(0.01),
+            float(np.linalg.norm(problem.truth)),
+        )
         return problem.model, kernels.Gravimetry(s, s, 0.2), problem.truth, subproblem
 
     model, twin, x, _ = setting(2000)
-    yield row("F and J of `Gravimetry`, n = 2000", lambda: (model(x), model.jacobian(x)), lambda: (twin(x), twin.jacobian(x)))
-    for label, name, n in (("α-Newton", "cholesky_newton", 64), ("α-Newton", "cholesky_newton", 1000), ("Truncated CG", "truncated_cg", 64)):
+    yield row(
+        "F and J of `Gravimetry`, n = 2000",
+        lambda: (model(x), model.jacobian(x)),
+        lambda: (twin(x), twin.jacobian(x)),
+    )
+    for label, name, n in (
+        ("α-Newton", "cholesky_newton", 64),
+        ("α-Newton", "cholesky_newton", 1000),
+        ("Truncated CG", "truncated_cg", 64),
+    ):
         given = setting(n)[3]
         ours, theirs = getattr(regtrust.subproblem, name), getattr(subproblems, name)
         for reach in (0.8, 1.0) if name == "truncated_cg" else (0.8,):
@@ -41,16 +53,33 @@ def _against_twins() -> Iterator[list[Any]]:
 def _against_limits() -> Iterator[list[Any]]:
     build = Path("build/bench")
     cmake = shutil.which("cmake") or Path(sys.executable).with_name("cmake")
-    for command in (["-B", build, "-DREGTRUST_BUILDS=native", f"-DPython_EXECUTABLE={sys.executable}"], ["--build", build, "-j2"]):
+    for command in (
+        ["-B", build, "-DREGTRUST_BUILDS=native", f"-DPython_EXECUTABLE={sys.executable}"],
+        ["--build", build, "-j2"],
+    ):
         subprocess.run([cmake, *command], check=True, stdout=subprocess.DEVNULL)
-    output = subprocess.check_output([build / "bench/cpp/microbenchmarks", "--benchmark_format=json"])
+    output = subprocess.check_output(
+        [build / "bench/cpp/microbenchmarks", "--benchmark_format=json"]
+    )
     limits: dict[str, float] = {}
     for run in json.loads(output)["benchmarks"]:
-        name, kind = run["name"].removesuffix("/real_time"), next((k for k in ("flops", "read", "written") if k in run), "")
+        name, kind = (
+            run["name"].removesuffix("/real_time"),
+            next((k for k in ("flops", "read", "written") if k in run), ""),
+        )
         if name.startswith("limit"):
             limits[kind] = run[kind]
-        rate = f"{run[kind] / 1e9:.0f} {'GFLOP/s' if kind == 'flops' else f'GB/s {kind}'}" if kind else ""
-        yield [f"`{name}`", duration(1e-9 * run["real_time"]), rate, f"{run[kind] / limits[kind]:.0%}" if kind else ""]
+        rate = (
+            f"{run[kind] / 1e9:.0f} {'GFLOP/s' if kind == 'flops' else f'GB/s {kind}'}"
+            if kind
+            else ""
+        )
+        yield [
+            f"`{name}`",
+            duration(1e-9 * run["real_time"]),
+            rate,
+            f"{run[kind] / limits[kind]:.0%}" if kind else "",
+        ]
 
 
 def main() -> None:

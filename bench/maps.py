@@ -46,16 +46,30 @@ def _against_harmonica() -> Iterator[list[Any]]:
 
     axis, depth, _, _ = _basin(100)
     (x, y), half = np.meshgrid(axis, axis), WIDTH / 200
-    prisms = np.stack([x - half, x + half, y - half, y + half, -depth, 0 * x], axis=-1).reshape(-1, 6)
+    prisms = np.stack([x - half, x + half, y - half, y + half, -depth, 0 * x], axis=-1).reshape(
+        -1, 6
+    )
     harmonica.prism_gravity((x, y, 0 * x), prisms[:1], [DENSITY], "g_z")  # Compiles it.
-    theirs, expected = timed(lambda: harmonica.prism_gravity((x, y, 0 * x), prisms, np.full(x.size, DENSITY), "g_z"))
+    theirs, expected = timed(
+        lambda: harmonica.prism_gravity((x, y, 0 * x), prisms, np.full(x.size, DENSITY), "g_z")
+    )
     ours, found = timed(lambda: GravityGrid(axis, axis, DENSITY)(depth))
     yield ["Harmonica's forward run, 100 × 100", duration(theirs), "", ""]
     difference = np.abs(found - expected).max() / np.abs(expected).max()
-    yield ["Forward run, 100 × 100", f"{duration(ours)} ({theirs / ours:.0f}× faster)", "", f"{difference:.0e} from Harmonica"]
+    yield [
+        "Forward run, 100 × 100",
+        f"{duration(ours)} ({theirs / ours:.0f}× faster)",
+        "",
+        f"{difference:.0e} from Harmonica",
+    ]
     for n in (100, 316, 1000):
         (seconds, error), peak = isolated(f"maps.invert({n})")
-        yield [f"Inversion, {n} × {n}", duration(seconds), f"{peak:.0f} MB", f"{error} of the relief"]
+        yield [
+            f"Inversion, {n} × {n}",
+            duration(seconds),
+            f"{peak:.0f} MB",
+            f"{error} of the relief",
+        ]
 
 
 def _with_boreholes(peer: str | None) -> Iterator[list[Any]]:
@@ -63,16 +77,24 @@ def _with_boreholes(peer: str | None) -> Iterator[list[Any]]:
     x, y = np.meshgrid(axis, axis)
     anomaly = anomaly + 10 + 2e-4 * x - 1e-4 * y
     drilled = np.random.default_rng(1).choice(depth.size, 12, replace=False)
-    holes = pd.DataFrame({"easting": x.flat[drilled], "northing": y.flat[drilled], "depth": depth.flat[drilled]})
+    holes = pd.DataFrame(
+        {"easting": x.flat[drilled], "northing": y.flat[drilled], "depth": depth.flat[drilled]}
+    )
     survey = pd.DataFrame({"easting": x.ravel(), "northing": y.ravel(), "gravity": anomaly.ravel()})
-    seconds, found = timed(lambda: regtrust.surveys.invert_gravity(survey, DENSITY, known=holes, regional="plane"))
+    seconds, found = timed(
+        lambda: regtrust.surveys.invert_gravity(survey, DENSITY, known=holes, regional="plane")
+    )
     yield ["regtrust", duration(seconds), _error(found.result.x, depth)]
     if peer is None:
         return
     with tempfile.TemporaryDirectory() as folder:
-        np.savez(Path(folder, "in.npz"), axis=axis, anomaly=anomaly, holes=holes.to_numpy(), sigma=sigma)
+        np.savez(
+            Path(folder, "in.npz"), axis=axis, anomaly=anomaly, holes=holes.to_numpy(), sigma=sigma
+        )
         script = Path(__file__).with_name("invert4geom_peer.py").resolve()
-        subprocess.run([peer, script, "in.npz", "out.npz"], cwd=folder, check=True, capture_output=True)
+        subprocess.run(
+            [peer, script, "in.npz", "out.npz"], cwd=folder, check=True, capture_output=True
+        )
         runs = dict(np.load(Path(folder, "out.npz")))
     best = np.argmin(((runs["depths"] - depth) ** 2).sum(axis=(1, 2)))
     times = f"{duration(runs['seconds'][best])}; {duration(runs['seconds'].sum())} for all five"
@@ -81,10 +103,15 @@ def _with_boreholes(peer: str | None) -> Iterator[list[Any]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--invert4geom", metavar="PYTHON", help="an interpreter that has Invert4Geom")
+    parser.add_argument(
+        "--invert4geom", metavar="PYTHON", help="an interpreter that has Invert4Geom"
+    )
     peer = parser.parse_args().invert4geom
     table(["Work", "Time", "Peak memory", "RMS error"], _against_harmonica())
-    table(["40 × 40, 12 boreholes, a regional plane", "Time", "RMS error, of the relief"], _with_boreholes(peer))
+    table(
+        ["40 × 40, 12 boreholes, a regional plane", "Time", "RMS error, of the relief"],
+        _with_boreholes(peer),
+    )
 
 
 if __name__ == "__main__":

@@ -44,7 +44,12 @@ def table(header: list[str], rows: Iterable[list[Any]]) -> None:
     """Prints Markdown, a row at a time."""
 
     def line(cells: list[Any]) -> None:
-        print("|", " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells), "|", flush=True)
+        print(
+            "|",
+            " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells),
+            "|",
+            flush=True,
+        )
 
     print()
     line(header)

@@ -14,12 +14,16 @@ import regtrust
 
 def _model(text: str, columns: np.ndarray) -> tuple[Any, np.ndarray]:
     """The file's own formula, which is nearly Python already, and its left side."""
-    match = re.search(r"^\s*(y|log\[y\])\s*=(.*?)\+\s*e\s*$", text[text.index("Model:") :], re.S | re.M)
+    match = re.search(
+        r"^\s*(y|log\[y\])\s*=(.*?)\+\s*e\s*$", text[text.index("Model:") :], re.S | re.M
+    )
     formula = " ".join(match[2].replace("[", "(").replace("]", ")").split())
     code = compile(re.sub(r"b(\d)", r"b[\1 - 1]", formula), "model", "eval")
     names = {name: getattr(np, name) for name in ("exp", "cos", "sin", "arctan", "pi")}
     names |= {"x": columns[1], "x1": columns[1], "x2": columns[-1], "__builtins__": {}}
-    return lambda b: eval(code, names, {"b": b}), columns[0] if match[1] == "y" else np.log(columns[0])
+    return lambda b: eval(code, names, {"b": b}), columns[0] if match[1] == "y" else np.log(
+        columns[0]
+    )
 
 
 def digits(folder: Path) -> dict[str, float]:

@@ -13,7 +13,9 @@ from bench.suite import Array, Case, Function
 TAU = 1.1
 
 
-def scipy_stopped(model: Function, jac: Function, data: Array, x0: Array, delta: float, solver: str) -> Array:
+def scipy_stopped(
+    model: Function, jac: Function, data: Array, x0: Array, delta: float, solver: str
+) -> Array:
     """`least_squares`, stopped by the discrepancy principle."""
 
     def stop(intermediate_result: Any) -> None:
@@ -32,7 +34,9 @@ def scipy_stopped(model: Function, jac: Function, data: Array, x0: Array, delta:
     return found.x.reshape(x0.shape)
 
 
-def regpy_stopped(model: Function, jac: Function, data: Array, x0: Array, delta: float, name: str) -> Array:
+def regpy_stopped(
+    model: Function, jac: Function, data: Array, x0: Array, delta: float, name: str
+) -> Array:
     """RegPy's IRGNM or Newton-CG, stopped by the discrepancy principle."""
     from regpy.hilbert import L2
     from regpy.operators import Operator
@@ -61,10 +65,14 @@ def regpy_stopped(model: Function, jac: Function, data: Array, x0: Array, delta:
         v = np.ones(x0.size)
         for _ in range(5):  # Its first weight is ‖J‖², by the power method.
             v = (J @ (v / np.linalg.norm(v))) @ J
-        solver = IrgnmCG(setting, data, regpar=float(np.linalg.norm(v)), regpar_step=0.5, init=x0.flatten())
+        solver = IrgnmCG(
+            setting, data, regpar=float(np.linalg.norm(v)), regpar_step=0.5, init=x0.flatten()
+        )
     else:
         solver = NewtonCG(setting, data, init=x0.flatten())
-    rule = CountIterations(60) + Discrepancy(setting.h_codomain.norm, data, noiselevel=delta, tau=TAU)
+    rule = CountIterations(60) + Discrepancy(
+        setting.h_codomain.norm, data, noiselevel=delta, tau=TAU
+    )
     with np.errstate(all="ignore"):
         return solver.run(rule)[0].reshape(x0.shape)
 

@@ -27,7 +27,11 @@ def _setting(n: int) -> tuple[Any, np.ndarray, float, np.ndarray]:
 def ours(n: int, method: str = "auto") -> tuple[float, float]:
     """The time of a solve, with building its model, and its error."""
     problem, data, delta, s = _setting(n)
-    seconds, result = timed(lambda: regtrust.solve(regtrust.models.Gravimetry(s, s, 0.2), data, problem.x0, delta=delta, method=method))
+    seconds, result = timed(
+        lambda: regtrust.solve(
+            regtrust.models.Gravimetry(s, s, 0.2), data, problem.x0, delta=delta, method=method
+        )
+    )
     assert result.success
     return seconds, problem.error(result.x)
 
@@ -36,8 +40,12 @@ def profile(n: int) -> tuple[float, float]:
     """The same for a `GravityProfile` 50 km long, whose Jacobian is not of low rank."""
     x = np.linspace(0, 5e4, n)
     depth = 2000 * np.exp(-(((x - 2e4) / 6e3) ** 2)) + 800 * np.exp(-(((x - 3.5e4) / 3e3) ** 2))
-    data = regtrust.models.GravityProfile(x, x, -400)(depth) + 0.3 * np.random.default_rng(0).normal(size=n)
-    seconds, result = timed(lambda: regtrust.solve(regtrust.models.GravityProfile(x, x, -400), data, sigma=0.3))
+    data = regtrust.models.GravityProfile(x, x, -400)(depth) + 0.3 * np.random.default_rng(
+        0
+    ).normal(size=n)
+    seconds, result = timed(
+        lambda: regtrust.solve(regtrust.models.GravityProfile(x, x, -400), data, sigma=0.3)
+    )
     assert result.success
     return seconds, float(np.linalg.norm(result.x - depth) / np.linalg.norm(depth))
 
@@ -75,7 +83,12 @@ def _published_methods() -> Iterator[list[Any]]:
             return next(x for x, residual in iterates if np.linalg.norm(residual) <= 1.1 * delta)
 
         (own, error), (theirs, x) = ours(1000, name), timed(run)
-        yield [f"`{name}`", _cell((own, error)), _cell((theirs, problem.error(x))), f"{theirs / own:.0f}×"]
+        yield [
+            f"`{name}`",
+            _cell((own, error)),
+            _cell((theirs, problem.error(x))),
+            f"{theirs / own:.0f}×",
+        ]
 
 
 def _growth() -> Iterator[list[Any]]:
@@ -94,17 +107,26 @@ def _growth() -> Iterator[list[Any]]:
 def _cell(found: tuple[float, float] | None, base: float | None = None) -> str:
     if found is None:
         return ""
-    return f"{duration(found[0])} ({found[1]:.2g})" + (f", **{found[0] / base:.3g}×**" if base else "")
+    return f"{duration(found[0])} ({found[1]:.2g})" + (
+        f", **{found[0] / base:.3g}×**" if base else ""
+    )
 
 
 def _plot(results: dict[int, dict[str, tuple[float, float]]], path: str) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.5, 4.2), layout="constrained")
-    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="Unknowns n", ylabel="Time of a whole solve (s)")
+    axes = figure.add_subplot(
+        xscale="log", yscale="log", xlabel="Unknowns n", ylabel="Time of a whole solve (s)"
+    )
     for name in results[SIZES[0]]:
         sizes = [n for n in results if name in results[n]]
-        axes.plot(sizes, [results[n][name][0] for n in sizes], "o-" if "regtrust" in name else ".--", label=name)
+        axes.plot(
+            sizes,
+            [results[n][name][0] for n in sizes],
+            "o-" if "regtrust" in name else ".--",
+            label=name,
+        )
     axes.legend()
     axes.grid(alpha=0.3)
     figure.savefig(path, dpi=110)
@@ -121,13 +143,27 @@ def main() -> None:
     print("Time (relative error), and each time over that of regtrust.")
     table(
         ["n", *names],
-        ([f"{n:,}", *(_cell(own.get(name), own["regtrust"][0] * (name != "regtrust")) for name in names)] for n, own in results.items()),
+        (
+            [
+                f"{n:,}",
+                *(
+                    _cell(own.get(name), own["regtrust"][0] * (name != "regtrust"))
+                    for name in names
+                ),
+            ]
+            for n, own in results.items()
+        ),
     )
     if path:
         _plot(results, path)
     table(["Method, n = 1000", "regtrust", "NumPy twin", "Ratio"], _published_methods())
     table(["Model", "n = 10,000", "n = 100,000", "Growth", "All threads over one"], _growth())
-    numpy, own = (timed(lambda name=name: subprocess.check_call([sys.executable, "-c", f"import {name}"]), 2)[0] for name in ("numpy", "regtrust"))
+    numpy, own = (
+        timed(lambda name=name: subprocess.check_call([sys.executable, "-c", f"import {name}"]), 2)[
+            0
+        ]
+        for name in ("numpy", "regtrust")
+    )
     print(f"\n`import regtrust` takes {duration(own - numpy)} more than `import numpy`.")
     kernels.main()
 

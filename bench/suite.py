@@ -177,32 +177,80 @@ def cases() -> list[Case]:
 
     root = integral(inverse_root, lambda t, s, x: -x * inverse_root(t, s, x) ** 3, 64)
     laplace = integral(*[lambda t, s, x: np.exp(x - 20 * t * s)] * 2, 40)
-    # fmt: off
     return [
-        case("gravimetry, two hills", gravimetry(0.2, 64), 64,
-             lambda s: -0.1 * bump(s, 0.4, 0.16) - 0.075 * bump(s, 0.67, 0.13), 0),
+        case(
+            "gravimetry, two hills",
+            gravimetry(0.2, 64),
+            64,
+            lambda s: -0.1 * bump(s, 0.4, 0.16) - 0.075 * bump(s, 0.67, 0.13),
+            0,
+        ),
         case("gravimetry, arch", gravimetry(0.1, 200), 100, lambda s: 1.3 * s * (1 - s) + 0.2, 0.5),
         case("gravimetry, fault", gravimetry(0.15, 40), 120, lambda s: -0.1 * box(s, 0.3, 0.6), 0),
         case("inverse root, ramp", root, 64, lambda s: 1.4 - 0.8 * s, 1),
         case("Laplace transform", laplace, 80, lambda s: np.sin(4 * s) - 0.3, 0),
-        case("deconvolution, smooth", saturating(lambda n: blur(0.05, 300, n), 0.7), 300,
-             lambda s: np.sin(3 * np.pi * s) ** 2 * s + bump(s, 0.2, 0.06), 0),
-        case("deconvolution, blocks", saturating(lambda n: blur(0.03, 120, n), 0.7), 120,
-             lambda s: box(s, 0.15, 0.35) + 0.5 * box(s, 0.55, 0.85), 0),
+        case(
+            "deconvolution, smooth",
+            saturating(lambda n: blur(0.05, 300, n), 0.7),
+            300,
+            lambda s: np.sin(3 * np.pi * s) ** 2 * s + bump(s, 0.2, 0.06),
+            0,
+        ),
+        case(
+            "deconvolution, blocks",
+            saturating(lambda n: blur(0.03, 120, n), 0.7),
+            120,
+            lambda s: box(s, 0.15, 0.35) + 0.5 * box(s, 0.55, 0.85),
+            0,
+        ),
         case("Abel equation, kink", saturating(abel, 0.5), 75, lambda s: 1 - abs(2 * s - 0.8), 0),
-        case("backward heat", saturating(backward_heat, 0.3), 80,
-             lambda s: np.sin(np.pi * s) + 0.4 * np.sin(4 * np.pi * s), 0),
+        case(
+            "backward heat",
+            saturating(backward_heat, 0.3),
+            80,
+            lambda s: np.sin(np.pi * s) + 0.4 * np.sin(4 * np.pi * s),
+            0,
+        ),
         case("autoconvolution", autoconvolution, 90, lambda s: 1 + s * np.cos(7 * s) / 2, 1),
         case("diffusion, 1-D", elliptic(1, "a", 50), 100, lambda s: 0.7 * np.sin(5 * s), 0),
-        case("reaction, 1-D blocks", elliptic(1, "c", 30), 100, lambda s: 5 + 20 * box(s, 0.3, 0.6), 5),
-        case("diffusion, 2-D", elliptic(2, "a", 12), 24,
-             lambda y, x: bump(x, 0.3, 0.25) * bump(y, 0.65, 0.2) - 0.5 * x * (1 - y), 0),
-        case("deblurring, 2-D blocks",
-             saturating(lambda n: np.kron(*[blur(0.07, 24, n)] * 2), 0.7), 24,
-             lambda y, x: box(x, 0.17, 0.5) * box(y, 0.25, 0.75) + box(np.hypot(x - 0.75, y - 0.4), -1, 0.14), 0),
-        case("crosswell tomography", saturating(crosswell, 0.5), 24,
-             lambda y, x: 1 + 0.5 * y + bump(x, 0.45, 0.2) * bump(y, 0.4, 0.15), 1),
-        case("X-ray tomography, discs", saturating(parallel_beam, 1.0), 22,
-             lambda y, x: box(np.hypot(x - 0.5, y - 0.5), -1, 0.38) + box(np.hypot(x - 0.6, y - 0.4), -1, 0.13), 0),
+        case(
+            "reaction, 1-D blocks",
+            elliptic(1, "c", 30),
+            100,
+            lambda s: 5 + 20 * box(s, 0.3, 0.6),
+            5,
+        ),
+        case(
+            "diffusion, 2-D",
+            elliptic(2, "a", 12),
+            24,
+            lambda y, x: bump(x, 0.3, 0.25) * bump(y, 0.65, 0.2) - 0.5 * x * (1 - y),
+            0,
+        ),
+        case(
+            "deblurring, 2-D blocks",
+            saturating(lambda n: np.kron(*[blur(0.07, 24, n)] * 2), 0.7),
+            24,
+            lambda y, x: (
+                box(x, 0.17, 0.5) * box(y, 0.25, 0.75) + box(np.hypot(x - 0.75, y - 0.4), -1, 0.14)
+            ),
+            0,
+        ),
+        case(
+            "crosswell tomography",
+            saturating(crosswell, 0.5),
+            24,
+            lambda y, x: 1 + 0.5 * y + bump(x, 0.45, 0.2) * bump(y, 0.4, 0.15),
+            1,
+        ),
+        case(
+            "X-ray tomography, discs",
+            saturating(parallel_beam, 1.0),
+            22,
+            lambda y, x: (
+                box(np.hypot(x - 0.5, y - 0.5), -1, 0.38)
+                + box(np.hypot(x - 0.6, y - 0.4), -1, 0.13)
+            ),
+            0,
+        ),
     ]
-    # fmt: on

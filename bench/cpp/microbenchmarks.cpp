@@ -15,7 +15,8 @@ using namespace regtrust;
 
 // The gravimetry problem on n nodes.
 struct Gravimetry {
-  explicit Gravimetry(Index n) : targets(1, n), sources(2, n), weights(Vector::Constant(n, 1. / n)) {
+  explicit Gravimetry(Index n)
+      : targets(1, n), sources(2, n), weights(Vector::Constant(n, 1. / n)) {
     targets.row(0).setLinSpaced(0, 1);
     sources << targets, -0.1 * (3 * targets.array()).sin().square();
   }
@@ -74,7 +75,8 @@ void forward_sum(benchmark::State& state) {
 void jacobian_assembly(benchmark::State& state) {
   const Gravimetry problem(state.range(0));
   RowMatrix J = problem.jacobian();
-  for (auto _ : state) assemble(LogDerivative{0.2}, problem.targets, problem.sources, problem.weights, J);
+  for (auto _ : state)
+    assemble(LogDerivative{0.2}, problem.targets, problem.sources, problem.weights, J);
   report(state, "written", 8.0 * J.size());
 }
 
@@ -82,7 +84,8 @@ void tree_sum(benchmark::State& state) {
   const Gravimetry problem(state.range(0));
   const Tree tree(problem.targets);
   for (auto _ : state) {
-    benchmark::DoNotOptimize(integrate_on_tree(LogKernel{0.001}, tree, problem.sources, problem.weights));
+    benchmark::DoNotOptimize(
+        integrate_on_tree(LogKernel{0.001}, tree, problem.sources, problem.weights));
   }
 }
 
@@ -92,7 +95,8 @@ void alpha_newton(benchmark::State& state) {
   const RowMatrix J = problem.jacobian();
   const Vector r = problem.residual();
   Step found;
-  for (auto _ : state) found = cholesky_newton({J.data(), n, n, true}, r, 0.06 * std::sqrt(n), 1e-3);
+  for (auto _ : state)
+    found = cholesky_newton({J.data(), n, n, true}, r, 0.06 * std::sqrt(n), 1e-3);
   report(state, "flops", std::pow(n, 3) * (1 + found.iterations / 3.0));
 }
 
@@ -117,7 +121,8 @@ void ridge_spectrum(benchmark::State& state) {
   const Index rank = state.range(0), n = 3000;
   const RowMatrix rows = RowMatrix::Random(rank, n);
   const Vector variances = Vector::Ones(n), data = Vector::Random(rank);
-  for (auto _ : state) benchmark::DoNotOptimize(Ridge(rows, variances).spectrum(data, data, 0, rank));
+  for (auto _ : state)
+    benchmark::DoNotOptimize(Ridge(rows, variances).spectrum(data, data, 0, rank));
   report(state, "flops", square(rank) * (n + 4.0 * rank / 3));
 }
 
@@ -125,7 +130,8 @@ void prism_sum(benchmark::State& state) {
   const Index n = state.range(0);
   const RowMatrix targets = RowMatrix::Random(3, n), sources = RowMatrix::Random(5, n);
   const Vector weights = Vector::Ones(n);
-  for (auto _ : state) benchmark::DoNotOptimize(integrate(Rectangle<true>{}, targets, sources, weights));
+  for (auto _ : state)
+    benchmark::DoNotOptimize(integrate(Rectangle<true>{}, targets, sources, weights));
   report(state, "flops", 470 * square(n));
 }
 

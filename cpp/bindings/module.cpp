@@ -155,13 +155,13 @@ void bind_evidence(py::module_& module) {
       .def_readonly("misfit", &Fit::misfit)
       .def_readonly("freedom", &Fit::freedom);
   py::class_<Spectrum>(module, "Spectrum", py::module_local())
-      .def(py::init([](Array values, Array data, Array residual, Array counts, double rest,
-                       double size) {
-        for (const Array* other : {&data, &residual, &counts}) {
-          check_size(other->size(), values.size());
-        }
-        return Spectrum{values, data, residual, counts, rest, size};
-      }))
+      .def(py::init(
+          [](Array values, Array data, Array residual, Array counts, double rest, double size) {
+            for (const Array* other : {&data, &residual, &counts}) {
+              check_size(other->size(), values.size());
+            }
+            return Spectrum{values, data, residual, counts, rest, size};
+          }))
       .def_readonly("values", &Spectrum::values)
       .def_property_readonly("largest", [](const Spectrum& s) { return s.values.maxCoeff(); })
       .def("at", &Spectrum::at)
@@ -182,9 +182,7 @@ void bind_evidence(py::module_& module) {
 template <class Kernel>
 py::class_<Kernel> bind_kernel(py::module_& module, const char* name) {
   return py::class_<Kernel>(module, name, py::module_local())
-      .def("integrate",
-           &integrate<Kernel>,
-           Unlocked())
+      .def("integrate", &integrate<Kernel>, Unlocked())
       .def("assemble_chosen", &assemble_chosen<Kernel>, Unlocked())
       .def("assemble", [](const Kernel& kernel, const RowsIn& targets, const RowsIn& sources,
                           const VectorIn& weights) {

@@ -17,8 +17,14 @@ constexpr int kMaxIterations = 50;
 class ShiftedSystem {
  public:
   ShiftedSystem(const DenseMap& J, const VectorIn& residual)
-      : gradient(J.cols()), step(J.cols()), J_(J), wide_(J.rows() < J.cols()), gram_(J.gram(wide_)),
-        factor_(gram_.rows(), gram_.cols()), small_(gram_.rows()), image_(J.rows()) {
+      : gradient(J.cols()),
+        step(J.cols()),
+        J_(J),
+        wide_(J.rows() < J.cols()),
+        gram_(J.gram(wide_)),
+        factor_(gram_.rows(), gram_.cols()),
+        small_(gram_.rows()),
+        image_(J.rows()) {
     residual_scale = safe_norm(residual);
     matrix_scale = std::sqrt(gram_.trace());
     residual_ = residual / residual_scale;
@@ -123,8 +129,8 @@ Step cholesky_newton(const DenseMap& J, const VectorIn& residual, double radius,
   const double smallest = std::clamp(kEpsilon / rtol, kSmallestShift, 1e-6);
   while (representable && slope > 0 && tried.size() < kMaxIterations) {
     poll_interrupt();
-    const bool try_zero = lower == 0 && !zero_tried &&
-                          (upper < 1e3 * smallest || (alpha <= 0 && tried.size() >= 3));
+    const bool try_zero =
+        lower == 0 && !zero_tried && (upper < 1e3 * smallest || (alpha <= 0 && tried.size() >= 3));
     if (try_zero) {
       alpha = 0;
       zero_tried = true;

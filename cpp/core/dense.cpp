@@ -128,7 +128,8 @@ Cholesky::Cholesky(const MatrixIn& matrix, const VectorIn& shifts) : factor_(mat
 }
 
 RowMatrix Cholesky::solve(const RowsIn& right) const {
-  if (right.cols() != factor_.rows()) throw std::invalid_argument("the right side has the wrong size");
+  if (right.cols() != factor_.rows())
+    throw std::invalid_argument("the right side has the wrong size");
   RowMatrix solution = right;
   const auto substitute = [this](auto&& columns) {
     factor_.triangularView<Eigen::Lower>().solveInPlace(columns);

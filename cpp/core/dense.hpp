@@ -31,8 +31,8 @@ class DenseMap final : public LinearMap {
   bool transposed_;
 };
 
-// Overwrites the lower triangle with its Cholesky factor, and spoils the upper one. Returns false if
-// the matrix is not positive definite.
+// Overwrites the lower triangle with its Cholesky factor, and spoils the upper one. Returns false
+// if the matrix is not positive definite.
 bool factor_cholesky(Matrix& matrix);
 
 // Solves with a symmetric matrix plus a diagonal, or throws if that is not positive definite.

@@ -26,7 +26,8 @@ double solve_bidiagonal(const Vector& diagonal, const Vector& below, double alph
     y[i] = cosine * right;
     right *= -sine;
   }
-  for (Index i = k - 1; i >= 0; --i) y[i] = (y[i] - (i + 1 < k ? above[i] * y[i + 1] : 0)) / pivots[i];
+  for (Index i = k - 1; i >= 0; --i)
+    y[i] = (y[i] - (i + 1 < k ? above[i] * y[i + 1] : 0)) / pivots[i];
   double curvature = 0, w = 0;
   for (Index i = 0; i < k; ++i) {
     w = (y[i] - (i ? above[i - 1] * w : 0)) / pivots[i];
@@ -118,7 +119,8 @@ Step GolubKahan::trust_region_step(double radius, double rtol, Index max_size) {
       alpha += square(length) / curvature * (length - bound) / bound;
     }
     const double gradient = std::abs(diagonal[k] * below[k - 1] * y[k - 1]);
-    const double enough = std::max(std::min(rtol, kOptimality) * alpha * y.norm(), kEpsilon * 1e-3 * diagonal[0]);
+    const double enough =
+        std::max(std::min(rtol, kOptimality) * alpha * y.norm(), kEpsilon * 1e-3 * diagonal[0]);
     if (exhausted_ || k >= max_size || gradient <= enough) {
       y *= unit * std::min(1.0, bound / y.norm());
       return {expand(y), alpha * square(largest_), k, {}};

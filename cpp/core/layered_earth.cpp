@@ -78,7 +78,8 @@ Matrix LayeredEarth::reflect(const VectorIn& sigma) const {
   std::vector<Layer> layers(n);
   const Complex zero{Lanes::Zero(), Lanes::Zero()};
   for (Index k = 0; k < wavenumbers_.size(); k += kLanes) {
-    const Lanes lambda = wavenumbers_.segment<kLanes>(k), induction = inductions_.segment<kLanes>(k);
+    const Lanes lambda = wavenumbers_.segment<kLanes>(k),
+                induction = inductions_.segment<kLanes>(k);
     const Complex air{lambda, Lanes::Zero()};
     for (Index j = 0; j < n; ++j) layers[j].u = root({lambda.square(), induction * sigma[j]});
 

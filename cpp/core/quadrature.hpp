@@ -35,7 +35,8 @@ void assemble(const Kernel& kernel, const RowsIn& targets, const RowsIn& sources
   const Index n = sources.cols();
   parallel_for(targets.cols(), n * Kernel::kNanoseconds, [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i) {
-      kernel_row(kernel, point(targets, i), point(sources, 0), weights.data(), n, out.row(i).data());
+      kernel_row(kernel, point(targets, i), point(sources, 0), weights.data(), n,
+                 out.row(i).data());
     }
   });
 }

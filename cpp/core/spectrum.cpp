@@ -42,8 +42,9 @@ void diagonalize(Vector& diagonal, Vector& off, Eigen::Matrix<double, 2, Eigen::
   for (Index first = 0; first < n; ++first) {
     for (int sweep = 0; sweep < 60; ++sweep) {
       Index last = first;
-      while (last + 1 < n && std::abs(off[last]) > 1e-30 + kEpsilon * (std::abs(diagonal[last]) +
-                                                                    std::abs(diagonal[last + 1]))) {
+      while (last + 1 < n &&
+             std::abs(off[last]) >
+                 1e-30 + kEpsilon * (std::abs(diagonal[last]) + std::abs(diagonal[last + 1]))) {
         ++last;
       }
       if (last == first) break;
@@ -107,9 +108,9 @@ Fit Spectrum::likeliest(double variance, double lowest, double highest) const {
     return (data.square() * alpha * lambda / (lambda + alpha).square()).sum() / fit.variance -
            fit.freedom;
   };
-  const Fit refined = at(find_root(slope, std::max(best.alpha / kScan, lowest),
-                                   std::min(best.alpha * kScan, highest)),
-                         variance);
+  const Fit refined = at(
+      find_root(slope, std::max(best.alpha / kScan, lowest), std::min(best.alpha * kScan, highest)),
+      variance);
   return refined.score <= best.score ? refined : best;
 }
 
@@ -189,8 +190,12 @@ Spectrum Ridge::spectrum(const VectorIn& data, const VectorIn& residual, double 
   off.head(n - 1).reverseInPlace();
   vectors.rowwise().reverseInPlace();
   diagonalize(diagonal, off, vectors);
-  return {diagonal.array().max(0.0) * scale, vectors.row(0).transpose(), vectors.row(1).transpose(),
-          {}, rest, size};
+  return {diagonal.array().max(0.0) * scale,
+          vectors.row(0).transpose(),
+          vectors.row(1).transpose(),
+          {},
+          rest,
+          size};
 }
 
 RowMatrix Ridge::solve(double alpha, const RowsIn& right) const {

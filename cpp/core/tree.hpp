@@ -80,7 +80,7 @@ void for_each_box(const std::vector<std::vector<Index>>& own, const RowsIn& sour
 // The fast form of `integrate`.
 template <class Kernel>
 Vector integrate_on_tree(const Kernel& kernel, const Tree& tree, const RowsIn& sources,
-                 const VectorIn& weights) {
+                         const VectorIn& weights) {
   check_tables<Kernel>(tree.boxes[0].points, sources, weights);
   Vector values = Vector::Zero(tree.point_count), out(tree.order.size());
   for_each_box(tree.assign(kernel, sources), sources, weights,

@@ -29,7 +29,11 @@ def with_defaults(model: Any, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Problem, Noise]:
-    for name, function in (("model", model), ("jac", options["jac"]), ("project", options["project"])):
+    for name, function in (
+        ("model", model),
+        ("jac", options["jac"]),
+        ("project", options["project"]),
+    ):
         if not callable(function) and (function is not None or name == "model"):
             raise TypeError(f"{name} must be a function of x, not {type(function).__name__}")
     data = to_array(data, "data", allow_complex=True)
@@ -76,7 +80,7 @@ def _to_solver(x: Array, name: str, logarithmic: bool) -> Array:
 
 
 def _weigh(data: Array, sigma: Any, delta: Any, weights: Any) -> tuple[Array | None, Any, Any]:
-    """The residuals' weights, their sigma after weighting, and the user's sigma per unit of that."""
+    """The weights, the sigma after weighting, and the user's sigma per unit of that."""
     if sigma is not None and delta is not None:
         raise ValueError("give sigma or delta, not both")
     omitted: Any = False

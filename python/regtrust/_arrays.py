@@ -99,7 +99,7 @@ def count(value: Any, name: str, least: int = 1) -> int:
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
-    return math.floor(value)
+    return int(float(value))
 
 
 def choice(value: Any, name: str, options: Any) -> str:

@@ -70,7 +70,9 @@ def check_jacobian(
     adjoint_error = 0.0
     if isinstance(J, Operator):
         v = random.standard_normal(x.size)
-        w = (image := J @ v) + norm(image) / math.sqrt(image.size) * random.standard_normal(image.size)
+        w = (image := J @ v) + norm(image) / math.sqrt(image.size) * random.standard_normal(
+            image.size
+        )
         adjoint_error = abs(float(image @ w - v @ (w @ J))) / (norm(image) * norm(w) or 1)
 
     error, where = max(errors), f"in column {np.argmax(errors)}" if few else "in a random direction"
@@ -78,7 +80,9 @@ def check_jacobian(
         hint = ", as a wrong sign would give" if abs(error - 2) < 0.05 else ""
         message = f"The Jacobian is wrong: its relative error is {error:.2g} {where}{hint}."
     elif adjoint_error > rtol:
-        message = f"rmatvec is not the adjoint of matvec: the relative error is {adjoint_error:.2g}."
+        message = (
+            f"rmatvec is not the adjoint of matvec: the relative error is {adjoint_error:.2g}."
+        )
     else:
         message = f"The Jacobian agrees with finite differences, to {error:.1g}."
     return JacobianCheck(max(error, adjoint_error) <= rtol, error, adjoint_error, message)

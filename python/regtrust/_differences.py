@@ -33,7 +33,7 @@ class FiniteDifferences:
             self.precision = self._measure_precision(x, value, size)
         central = central or self.precision > EPSILON
         columns = np.zeros((x.size, value.size))
-        for j in np.flatnonzero(self.lower < self.upper):
+        for j in np.flatnonzero(self.lower < self.upper).tolist():
             columns[j] = self._column(x, value, j, size, self.precision, central)
         return columns.T
 

@@ -58,19 +58,27 @@ def _running_away(run: Run) -> bool:
 
 
 def explain(run: Run, finished: Finished, watch: Watch, own_estimate: bool) -> Finished:
-    """Adds the cause and what to try. With `own_estimate`, the method has found the noise itself."""
+    """Adds the cause and what to try. With `own_estimate`, the method found the noise itself."""
     status, message = finished.status, finished.message
     if status is Status.STOPPED:
         return finished
     if status is Status.STALLED and _jacobian_disagrees(run):
         advice = "The Jacobian disagrees with the model; test it with regtrust.check_jacobian."
         return Finished(status, f"{message} {advice}", _first_within(run, 1.0, 0.0))
-    if status is Status.STALLED and run.nit == 0 and not run.stepper.linearize(run.point).gradient.any():
-        return Finished(status, "The gradient vanishes at x0, or points out of bounds; try another x0.")
+    if (
+        status is Status.STALLED
+        and run.nit == 0
+        and not run.stepper.linearize(run.point).gradient.any()
+    ):
+        return Finished(
+            status, "The gradient vanishes at x0, or points out of bounds; try another x0."
+        )
     if status is Status.MAX_ITERATIONS:
         return finished
     if not run.noise.sigma or run.nit == 0:
-        return Finished(status, f"{message} Try another x0, or x_scale.", _first_within(run, 1.0, 0.0))
+        return Finished(
+            status, f"{message} Try another x0, or x_scale.", _first_within(run, 1.0, 0.0)
+        )
 
     supported = (run.stepper.estimate_sigma() if own_estimate else watch.supported_sigma) or 0.0
     index = finished.index if own_estimate else _last_sensible(run, watch)
@@ -86,7 +94,7 @@ def explain(run: Run, finished: Finished, watch: Watch, own_estimate: bool) -> F
 
 
 def _last_sensible(run: Run, watch: Watch) -> int:
-    """The first iterate at the supported level, or the one before it if that leapt into the noise."""
+    """The first iterate at the supported level, or an earlier one if that leapt into the noise."""
     index = _first_within(run, 1.1, watch.supported_sigma * math.sqrt(run.noise.size))
     start = run.kept[0].x
     reach = 1.1 * norm(watch.supported.point.x - start)

@@ -27,7 +27,13 @@ def as_jacobian(
     J: Any, data_shape: Shape, x_shape: Shape, size: tuple[int, int], split: bool, name: str = "jac"
 ) -> Jacobian:
     """A real J of this `size`; with `split`, the imaginary rows follow the real ones."""
-    if type(J) is np.ndarray and J.shape == size and J.dtype == float and not split and J.size <= _COPIED_ENTRIES:
+    if (
+        type(J) is np.ndarray
+        and J.shape == size
+        and J.dtype == float
+        and not split
+        and J.size <= _COPIED_ENTRIES
+    ):
         return J.copy(order="K")
     if not (hasattr(J, "matvec") or hasattr(J, "tocsr")):
         J = np.asarray(J)

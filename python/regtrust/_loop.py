@@ -32,7 +32,9 @@ def history_of(trials: list[tuple[float, ...]]) -> dict[str, Array]:
     return {name: table[:, k].astype(kind) for k, (name, kind) in enumerate(HISTORY.items())}
 
 
-def iterate(run: Run, checks: list[Callable[[Run], None]], limit: int, observe: Callable[[Run], None] | None) -> Finished:
+def iterate(
+    run: Run, checks: list[Callable[[Run], None]], limit: int, observe: Callable[[Run], None] | None
+) -> Finished:
     """Steps until one of the `checks`, the method or the observer raises `Finished`."""
     stepper = run.stepper
     try:
@@ -84,7 +86,6 @@ class Run:
             self._lowest_kept = point.misfit
 
 
-
 class State:
     """What a callback or a user's stopping rule sees of the current iterate. It is read-only."""
 
@@ -111,7 +112,9 @@ class State:
 
     @property
     def history(self) -> dict[str, Array]:
-        return {k: _read_only(row) for k, row in history_of(self._run.trials[: self._trials]).items()}
+        return {
+            k: _read_only(row) for k, row in history_of(self._run.trials[: self._trials]).items()
+        }
 
 
 def _read_only(array: Array) -> Array:

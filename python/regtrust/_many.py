@@ -23,14 +23,24 @@ _LARGEST_CHUNK = 512
 
 
 def solve_many(
-    model: Callable[..., Any], datasets: Iterable[Any], x0: Any = None, *, executor: Any = None, **options: Any
+    model: Callable[..., Any],
+    datasets: Iterable[Any],
+    x0: Any = None,
+    *,
+    executor: Any = None,
+    **options: Any,
 ) -> list[Result]:
     """Solves one problem per dataset, and returns the results in order. See `solve_iter`."""
     return list(solve_iter(model, datasets, x0, executor=executor, **options))
 
 
 def solve_iter(
-    model: Callable[..., Any], datasets: Iterable[Any], x0: Any = None, *, executor: Any = None, **options: Any
+    model: Callable[..., Any],
+    datasets: Iterable[Any],
+    x0: Any = None,
+    *,
+    executor: Any = None,
+    **options: Any,
 ) -> Iterator[Result]:
     """Yields what `solve` gives for each dataset, in order, reading `datasets` lazily.
 
@@ -98,7 +108,9 @@ def _deviations(model: Any, dataset: Any, options: dict[str, Any]) -> np.ndarray
     return _solve_one(model, dataset, options | {"callback": None}).std()
 
 
-def _solve_chunk(model: Any, chunk: list[Any], options: dict[str, Any]) -> tuple[list[Result], float]:
+def _solve_chunk(
+    model: Any, chunk: list[Any], options: dict[str, Any]
+) -> tuple[list[Result], float]:
     start = time.perf_counter()
     results = [_solve_one(model, dataset, options) for dataset in chunk]
     return results, (time.perf_counter() - start) / len(chunk)
@@ -114,17 +126,25 @@ class _Task:
         return _solve_chunk(*self.arguments)
 
 
-def _on_executor(executor: Any, model: Any, datasets: Iterator[Any], options: dict[str, Any]) -> Iterator[Result]:
+def _on_executor(
+    executor: Any, model: Any, datasets: Iterator[Any], options: dict[str, Any]
+) -> Iterator[Result]:
     dask = hasattr(executor, "nthreads")
 
     def submit(chunk: list[Any]) -> tuple[list[Any], Any]:
-        return chunk, executor.submit(_Task(model, chunk, options), **({"pure": False} if dask else {}))
+        return chunk, executor.submit(
+            _Task(model, chunk, options), **({"pure": False} if dask else {})
+        )
 
     pending: deque[tuple[list[Any], Any]] = deque()
     size = 1
     try:
         while True:
-            workers = sum(executor.nthreads().values()) if dask else getattr(executor, "_max_workers", os.cpu_count())
+            workers = (
+                sum(executor.nthreads().values())
+                if dask
+                else getattr(executor, "_max_workers", os.cpu_count())
+            )
             while len(pending) < 2 * max(workers or 1, 1) + 1:
                 if not (chunk := list(itertools.islice(datasets, size))):
                     break

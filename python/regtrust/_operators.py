@@ -55,10 +55,18 @@ class Operator:
         )
 
     def __matmul__(self, v: Array) -> Array:
-        return self.forward(v) if v.ndim == 1 or self.blocks else np.array([self.forward(c) for c in v.T]).T
+        return (
+            self.forward(v)
+            if v.ndim == 1 or self.blocks
+            else np.array([self.forward(c) for c in v.T]).T
+        )
 
     def __rmatmul__(self, w: Array) -> Array:
-        return self.adjoint(w) if w.ndim == 1 or self.blocks else np.array([self.adjoint(row) for row in w])
+        return (
+            self.adjoint(w)
+            if w.ndim == 1 or self.blocks
+            else np.array([self.adjoint(row) for row in w])
+        )
 
     def for_scipy(self) -> Any:
         """The same as a `scipy.sparse.linalg.LinearOperator`, which `solve` unwraps again."""
@@ -139,7 +147,9 @@ def compose(
         lambda v: forward(J, v),
         lambda w: adjoint(J, w),
         dense=(lambda: dense(to_dense(J))) if J.dense else None,
-        rough=(lambda: compose(build_rough(), shape, forward, adjoint, dense)) if build_rough else None,
+        rough=(lambda: compose(build_rough(), shape, forward, adjoint, dense))
+        if build_rough
+        else None,
         convolutional=J.convolutional,
     )
 
@@ -154,6 +164,14 @@ def take_rows(J: Jacobian, rows: Array) -> Jacobian:
         lambda A, w: np.bincount(rows, w, A.shape[0]) @ A,
         lambda A: A[rows],
     )
+
+
+def sparse_rows(values: Array, columns: Array, width: int) -> Any:
+    """The sparse array whose row i has values[i] in columns[i]."""
+    from scipy.sparse import csr_array
+
+    starts = columns.shape[1] * np.arange(len(columns) + 1)
+    return csr_array((values.ravel(), columns.ravel(), starts), shape=(len(columns), width))
 
 
 def dense_map(J: Array) -> _core.DenseMap:

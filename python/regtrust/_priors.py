@@ -81,7 +81,10 @@ class Cosines(Prior):
         self.start = (2, 1) if order is None else (order, 0)
         self.domain = tuple(_fast_size(1.5 * n) if padded and n > 1 else n for n in shape)
         self.modes = math.prod(self.domain)
-        self.inside = (..., *(slice((N - n) // 2, (N + n) // 2) for n, N in zip(shape, self.domain, strict=True)))
+        self.inside: Any = (
+            ...,
+            *(slice((N - n) // 2, (N + n) // 2) for n, N in zip(shape, self.domain, strict=True)),
+        )
         self.axes = tuple(range(-len(shape), 0))
         side = max(steps * shape)
         self.eigenvalues = reduce(
@@ -117,7 +120,9 @@ class Cosines(Prior):
 
         workers = _core.thread_count() if grids.size > 2**17 else 1
         transform = getattr(scipy.fft, name)
-        return transform(grids, axes=self.axes, norm="ortho", workers=workers, overwrite_x=overwrite)
+        return transform(
+            grids, axes=self.axes, norm="ortho", workers=workers, overwrite_x=overwrite
+        )
 
     def variances(self, key: Any) -> Array:
         values = self._variances.get(key)
@@ -145,7 +150,9 @@ class Cosines(Prior):
     def bands(self, ratio: float) -> Array:
         labels = np.zeros((), dtype=int)
         for N in self.domain:
-            band = np.unique(np.floor(np.log(np.arange(N) + 3.0) / math.log(ratio)), return_inverse=True)[1]
+            band = np.unique(
+                np.floor(np.log(np.arange(N) + 3.0) / math.log(ratio)), return_inverse=True
+            )[1]
             labels = np.add.outer(labels * (band[-1] + 1), band)
         return labels.ravel()
 
@@ -180,7 +187,9 @@ class Factored(Prior):
             else:
                 self.R = np.linalg.cholesky(M).T
                 pivots = self.R.diagonal() ** 2
-                self._solve = lambda v, trans: solve_triangular(self.R, v, trans, check_finite=False)
+                self._solve = lambda v, trans: solve_triangular(
+                    self.R, v, trans, check_finite=False
+                )
         except (RuntimeError, np.linalg.LinAlgError):
             raise indefinite from None
         if not pivots.min() > 1e-14 * M.diagonal().min() > 0:

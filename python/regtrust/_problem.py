@@ -57,7 +57,11 @@ class Problem:
         self.weights = weights
         if weights is not None and self.complex:
             weights = np.tile(weights, 2)
-        self._kept = None if weights is None or np.count_nonzero(weights) == weights.size else np.flatnonzero(weights)
+        self._kept = (
+            None
+            if weights is None or np.count_nonzero(weights) == weights.size
+            else np.flatnonzero(weights)
+        )
         self._weights = weights if weights is None or self._kept is None else weights[self._kept]
         self._data = self._select(self.data)
         self.m = self._data.size
@@ -119,7 +123,11 @@ class Problem:
         if self._linearized is None or self._linearized[0] is not point:
             self._linearized = None
             self.njev += 1
-            J = self._by_differences(point) if self.jac is None else self._from_user(self.jac, point)
+            J = (
+                self._by_differences(point)
+                if self.jac is None
+                else self._from_user(self.jac, point)
+            )
             self._linearized = (point, J if self._weights is None else scale(J, self._weights))
         return self._linearized[1]
 

@@ -67,7 +67,9 @@ class Result:
         """
         if self._std is None:
             if self._deviations is None:
-                raise ValueError("this result has no model to compute std from; save it with std=True")
+                raise ValueError(
+                    "this result has no model to compute std from; save it with std=True"
+                )
             self._std = self._deviations()
         return self._std.copy()
 
@@ -81,7 +83,11 @@ class Result:
         """Writes a versioned ``.npz`` without pickle; with `std`, the uncertainty too."""
         contents = {name: getattr(self, name) for name in (*_ARRAYS, *_SCALARS, "sigma")}
         contents |= {f"history_{name}": values for name, values in self.history.items()}
-        contents |= {"format_version": FORMAT_VERSION, "status": self.status.value, "data": self._data}
+        contents |= {
+            "format_version": FORMAT_VERSION,
+            "status": self.status.value,
+            "data": self._data,
+        }
         if std or (self._deviations is None and self._std is not None):
             contents["std"] = self.std()
         with replacing(path) as temporary, open(temporary, "wb") as file:
@@ -119,7 +125,7 @@ def load(path: PathLike) -> Result:
     raise ValueError(f"{path} has format version {version}; upgrade regtrust to read it")
 
 
-def _from_arrays(stored: dict[str, Array]) -> Result:
+def _from_arrays(stored: dict[str, Any]) -> Result:
     sigma = stored["sigma"]
     return Result(
         **{name: stored[name] for name in _ARRAYS},

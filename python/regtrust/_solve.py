@@ -116,7 +116,9 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
         norm = "auto" if isinstance(method, Auto) else "l2"
     spacing = getattr(model, "_spacing", None)
     chosen = _CHOSEN if spacing is None else Sobolev(None, spacing)
-    setup = Setup(problem, noise, stop, chosen if isinstance(norm, str) and norm == "auto" else norm)
+    setup = Setup(
+        problem, noise, stop, chosen if isinstance(norm, str) and norm == "auto" else norm
+    )
 
     def explore(noise: Noise) -> tuple[Run, Finished]:
         """A solve by the default method, to learn the noise level or the norm."""
@@ -130,7 +132,9 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
     if robust:
         outliers = _outliers.omit(problem, supported)
         setup = replace(setup, noise=Noise(noise.sigma, problem.m))
-    watch = _failure.Watch(supported, isinstance(stop, Discrepancy) and not isinstance(method, Auto))
+    watch = _failure.Watch(
+        supported, isinstance(stop, Discrepancy) and not isinstance(method, Auto)
+    )
     estimate = noise.sigma is None and stop is not None and stop._needs_noise
     choose = is_chosen(setup.norm) and not method._chooses_norm(stop)
     if estimate or choose:
@@ -152,10 +156,16 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
 
 
 def _run(
-    method: Method, setup: Setup, limit: int, observe: Observer | None, watch: Observer | None = None
+    method: Method,
+    setup: Setup,
+    limit: int,
+    observe: Observer | None,
+    watch: Observer | None = None,
 ) -> tuple[Run, Finished]:
     stop, stepper = setup.stop, method._stepper(setup)
-    run = Run(setup.problem, setup.noise, stepper, setup.problem.start(), bool(stop and stop._looks_back))
+    run = Run(
+        setup.problem, setup.noise, stepper, setup.problem.start(), bool(stop and stop._looks_back)
+    )
     checks = [check for check in (watch, stop and stop._check, stepper.check) if check]
     finished = iterate(run, checks, limit, observe)
     if not finished.status.success:
@@ -184,7 +194,9 @@ def _result(run: Run, finished: Finished) -> Result:
         _trials=run.trials,
         _data=problem.data,
         _inner_alphas=run.inner_alphas,
-        _deviations=Uncertainty(problem, point, level, stepper.norm, stepper.key, stepper.well_posed).deviations,
+        _deviations=Uncertainty(
+            problem, point, level, stepper.norm, stepper.key, stepper.well_posed
+        ).deviations,
     )
 
 
@@ -204,7 +216,7 @@ def _observer(callback: Callable[[State], Any] | None, progress: bool) -> Iterat
             if callback:
                 callback(State(run))
         except StopIteration:
-            message = "The callback stopped the solve; to go on, pass x as x0 and the first start as reference."
+            message = "The callback stopped the solve; to resume, pass x as x0, and reference."
             raise Finished(Status.STOPPED, message) from None
 
     try:

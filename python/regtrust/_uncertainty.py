@@ -13,7 +13,10 @@ from regtrust._noise import Noise
 from regtrust._operators import to_dense
 from regtrust._problem import Point, Problem
 from regtrust._status import Finished
+from regtrust.methods._auto.krylov import KrylovPosterior
 from regtrust.methods._auto.posteriors import Posteriors
+
+_MOST_PASSES = 12
 
 
 @dataclass(eq=False)
@@ -51,10 +54,15 @@ class Uncertainty:
         posteriors = Posteriors(self.problem, self.norm, self.problem.x_scale, self.key)
         posteriors.tolerance = 1e-10
         try:
-            for _ in range(4):
-                posterior, choice = posteriors.choose(self.point, Noise(self.sigma, self.problem.m), math.inf)
-                if not (posterior.provisional and posterior.exact):
+            noise, previous = Noise(self.sigma, self.problem.m), math.inf
+            for _ in range(_MOST_PASSES):
+                posterior, choice = posteriors.choose(self.point, noise, math.inf)
+                alpha = choice.fit.alpha
+                if not posterior.provisional or abs(alpha / previous - 1) < 0.1:
                     break
+                if isinstance(posterior, KrylovPosterior):
+                    posterior.last = (choice.key, alpha)
+                previous = alpha
         except Finished:
             return np.full(self.point.x.size, np.inf)
         return posterior.deviations(choice.key, choice.fit.alpha)

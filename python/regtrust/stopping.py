@@ -140,7 +140,9 @@ class _Heuristic(_Rule):
 
     def _conclude(self, run: Run, finished: Finished) -> Finished:
         flat = run.misfits[-1] > 0.9 * run.misfits[run.nit // 2]
-        ended = finished.status is Status.STALLED or (finished.status is Status.MAX_ITERATIONS and flat)
+        ended = finished.status is Status.STALLED or (
+            finished.status is Status.MAX_ITERATIONS and flat
+        )
         try:
             if ended and min(run.misfits) < 0.9 * run.misfits[0]:
                 self._decide(run, final=True)
@@ -194,5 +196,7 @@ def _as_rule(stop: Any) -> _Rule:
     if isinstance(stop, _Rule):
         return stop
     if isinstance(stop, type) or not callable(stop):
-        raise TypeError(f"stop must be a rule such as Discrepancy(1.1), or a function, not {stop!r}")
+        raise TypeError(
+            f"stop must be a rule such as Discrepancy(1.1), or a function, not {stop!r}"
+        )
     return _UserRule(stop)

@@ -63,7 +63,12 @@ def _exact_step(
 
 
 def _cg_step(
-    J: Jacobian, residual: Array, radius: float, eta: float, limit: int | None, rule: str = "residual"
+    J: Jacobian,
+    residual: Array,
+    radius: float,
+    eta: float,
+    limit: int | None,
+    rule: str = "residual",
 ) -> _core.Step:
     # Rounding delays CG well past the min(m, n) iterations that exact arithmetic needs.
     limit = limit or 100 + min(20 * min(J.shape), 5000)

@@ -58,7 +58,10 @@ print(len(os.listdir("/proc/self/task")) - before)"""
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_forked_child_does_not_hang():
-    code = THREADED + "first = work()\nif not os.fork():\n os._exit(work() != first)\nprint(os.wait()[1])"
+    code = (
+        THREADED
+        + "first = work()\nif not os.fork():\n os._exit(work() != first)\nprint(os.wait()[1])"
+    )
     assert python(code, OMP_NUM_THREADS="2") == "0"
 
 
@@ -88,5 +91,7 @@ def test_contiguous_input_is_not_copied(solver, order):
 
 
 def test_import_loads_only_numpy():
-    code = "import sys, regtrust; print({'scipy', 'pandas', 'matplotlib', 'tqdm'} & set(sys.modules))"
+    code = (
+        "import sys, regtrust; print({'scipy', 'pandas', 'matplotlib', 'tqdm'} & set(sys.modules))"
+    )
     assert python(code) == "set()"

@@ -16,7 +16,11 @@ def random_problem(seed):
     rank = random.integers(1, min(m, n) + 1) if seed % 2 else min(m, n)
     U, V = (np.linalg.qr(random.normal(size=(k, rank)))[0] for k in (m, n))
     J = U * np.logspace(0, -random.uniform(0, 8), rank) @ V.T
-    return np.array(J, order="CF"[seed % 3 == 0]), random.normal(size=m), 10 ** random.uniform(-4, 9)
+    return (
+        np.array(J, order="CF"[seed % 3 == 0]),
+        random.normal(size=m),
+        10 ** random.uniform(-4, 9),
+    )
 
 
 def decrease(J, r, p):
@@ -31,7 +35,9 @@ def test_exact_step_meets_the_optimality_conditions():
         assert alpha >= 0 and norm(p) <= radius * (1 + 1e-12), seed
         assert alpha == 0 or norm(p) >= radius * (1 - 1e-8), seed
         assert norm(J.T @ (r + J @ p) + alpha * p) <= 1e-7 * norm(r) + 1e-14 * norm(p), seed
-        assert decrease(J, r, p) >= decrease(J, r, subproblems.by_svd(J, r, radius)[0]) * (1 - 1e-6), seed
+        assert decrease(J, r, p) >= decrease(J, r, subproblems.by_svd(J, r, radius)[0]) * (
+            1 - 1e-6
+        ), seed
 
 
 def test_cg_gains_half_of_the_best_decrease():
@@ -39,7 +45,9 @@ def test_cg_gains_half_of_the_best_decrease():
         J, r, radius = random_problem(seed)
         found = truncated_cg(J, r, radius)
         assert norm(found.step) <= radius * (1 + 1e-12) and np.isnan(found.alpha), seed
-        assert decrease(J, r, found.step) >= 0.5 * decrease(J, r, subproblems.by_svd(J, r, radius)[0]), seed
+        assert decrease(J, r, found.step) >= 0.5 * decrease(
+            J, r, subproblems.by_svd(J, r, radius)[0]
+        ), seed
 
 
 @pytest.mark.parametrize("shape", [(50, 30), (30, 50), (420, 330)])
@@ -47,7 +55,10 @@ def test_cg_gains_half_of_the_best_decrease():
 def test_both_agree_with_their_twins(shape, radius):
     random = np.random.default_rng(1)
     J, r = random.normal(size=shape), random.normal(size=shape[0])
-    for ours, twin in ((cholesky_newton, subproblems.cholesky_newton), (truncated_cg, subproblems.truncated_cg)):
+    for ours, twin in (
+        (cholesky_newton, subproblems.cholesky_newton),
+        (truncated_cg, subproblems.truncated_cg),
+    ):
         found, (step, alpha, iterations) = ours(J, r, radius), twin(J, r, radius)
         assert relative(found.step, step) < 1e-11 and found.iterations == iterations
         np.testing.assert_allclose(found.alpha, alpha, rtol=1e-10)
@@ -61,7 +72,13 @@ def test_any_scale(solver, j_scale, r_scale, radius):
     random = np.random.default_rng(2)
     for J in (random.normal(size=(9, 5)), random.normal(size=(5, 9)), np.ones((6, 4))):
         r, unit = random.normal(size=len(J)), r_scale / j_scale
-        assert relative(solver(J * j_scale, r * r_scale, radius * unit).step / unit, solver(J, r, radius).step) < 1e-9
+        assert (
+            relative(
+                solver(J * j_scale, r * r_scale, radius * unit).step / unit,
+                solver(J, r, radius).step,
+            )
+            < 1e-9
+        )
 
 
 @pytest.mark.parametrize("solver", [cholesky_newton, truncated_cg])
@@ -74,11 +91,20 @@ def test_degenerate_problems_and_extreme_radii(solver):
 
 
 @pytest.mark.parametrize("solver", [cholesky_newton, truncated_cg])
-@pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator, np.ndarray.tolist, lambda J: np.repeat(J, 2, 1)[:, ::2]])
+@pytest.mark.parametrize(
+    "form",
+    [sp.csr_array, aslinearoperator, np.ndarray.tolist, lambda J: np.repeat(J, 2, 1)[:, ::2]],
+)
 def test_any_form_of_matrix(solver, form):
     random = np.random.default_rng(3)
-    J, r, options = random.normal(size=(20, 12)), random.normal(size=20), {"rtol": 1e-10} if solver is cholesky_newton else {}
-    assert relative(solver(form(J), r, 0.3, **options).step, solver(J, r, 0.3, **options).step) < 1e-8
+    J, r, options = (
+        random.normal(size=(20, 12)),
+        random.normal(size=20),
+        {"rtol": 1e-10} if solver is cholesky_newton else {},
+    )
+    assert (
+        relative(solver(form(J), r, 0.3, **options).step, solver(J, r, 0.3, **options).step) < 1e-8
+    )
 
 
 def test_cg_stops_at_eta_or_its_limit():

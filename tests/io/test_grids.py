@@ -13,7 +13,9 @@ xarray, rasterio, pyproj = map(pytest.importorskip, ("xarray", "rasterio", "pypr
 EAST, NORTH = 5e5 + 500.0 * np.arange(12), 5.2e6 + 400.0 * np.arange(10)
 E, N = np.meshgrid(EAST, NORTH)
 DEPTH = 600 * np.exp(-((E - 5.02e5) ** 2 + (N - 5.202e6) ** 2) / 1500**2)
-ANOMALY = (GravityGrid(EAST, NORTH, -400)(DEPTH) + 0.03 * np.random.default_rng(0).normal(size=E.shape)).round(4)
+ANOMALY = (
+    GravityGrid(EAST, NORTH, -400)(DEPTH) + 0.03 * np.random.default_rng(0).normal(size=E.shape)
+).round(4)
 ANOMALY[2, 3] = np.nan
 TABLE = pd.DataFrame({"x": E.ravel(), "y": N.ravel(), "z": ANOMALY.ravel()})
 GRID = xarray.DataArray(ANOMALY, {"northing": NORTH, "easting": EAST}, name="bouguer")
@@ -21,18 +23,26 @@ GRID = xarray.DataArray(ANOMALY, {"northing": NORTH, "easting": EAST}, name="bou
 
 def surfer(path, values=ANOMALY, header="12 10"):
     rows = [" ".join(map(str, row)) for row in np.nan_to_num(values, nan=1.70141e38)]
-    path.write_text("\n".join(["DSAA", header, f"{EAST[0]} {EAST[-1]}", f"{NORTH[0]} {NORTH[-1]}", "-9 0", *rows]))
+    path.write_text(
+        "\n".join(
+            ["DSAA", header, f"{EAST[0]} {EAST[-1]}", f"{NORTH[0]} {NORTH[-1]}", "-9 0", *rows]
+        )
+    )
 
 
 def geotiff(path):
     shift = rasterio.Affine(500, 0, EAST[0] - 250, 0, -400, NORTH[-1] + 200)
-    with rasterio.open(path, "w", "GTiff", 12, 10, 1, "EPSG:32632", shift, "float64", nodata=-5e4) as raster:
+    with rasterio.open(
+        path, "w", "GTiff", 12, 10, 1, "EPSG:32632", shift, "float64", nodata=-5e4
+    ) as raster:
         raster.write(np.nan_to_num(ANOMALY[::-1], nan=-5e4), 1)
 
 
 def in_km_and_microgal(path):
     grid = (1000 * GRID).assign_attrs(units="µGal")
-    grid.assign_coords({k: (k, grid[k].values / 1000, {"units": "km"}) for k in grid.dims}).to_netcdf(path)
+    grid.assign_coords(
+        {k: (k, grid[k].values / 1000, {"units": "km"}) for k in grid.dims}
+    ).to_netcdf(path)
 
 
 WRITERS = {
@@ -67,7 +77,10 @@ def test_outputs_keep_the_coordinate_system(tmp_path):
         assert (out.crs, out.transform) == (source.crs, source.transform)
         assert (out.read(1)[::-1] == found.result.x).all()
     stored = xarray.load_dataset(tmp_path / "out.nc")
-    assert pyproj.CRS(stored.spatial_ref.crs_wkt).to_epsg() == 32632 and (stored.depth.values == found.result.x).all()
+    assert (
+        pyproj.CRS(stored.spatial_ref.crs_wkt).to_epsg() == 32632
+        and (stored.depth.values == found.result.x).all()
+    )
 
 
 def test_degrees_are_projected(tmp_path, clean):
@@ -84,15 +97,22 @@ def test_degrees_are_projected(tmp_path, clean):
 
 
 def test_a_grid_in_degrees_is_written_on_its_own_nodes(tmp_path):
-    grid = xarray.DataArray(ANOMALY, {"lat": 47 + 0.0036 * np.arange(10), "lon": 9 + 0.00657 * np.arange(12)})
+    grid = xarray.DataArray(
+        ANOMALY, {"lat": 47 + 0.0036 * np.arange(10), "lon": 9 + 0.00657 * np.arange(12)}
+    )
     invert_gravity(grid, -400, out=tmp_path / "out.nc")
     stored = xarray.load_dataset(tmp_path / "out.nc")
-    assert (stored.longitude.values == grid.lon.values).all() and rms(stored.depth.values - DEPTH) < 25
+    assert (stored.longitude.values == grid.lon.values).all() and rms(
+        stored.depth.values - DEPTH
+    ) < 25
 
 
 def test_damaged_or_huge_grids_are_refused(tmp_path):
     path = tmp_path / "a.grd"
-    for options, words in (({"values": ANOMALY[:9]}, "line 14 with 108 values"), ({"header": "90000 90000"}, "--cell-size")):
+    for options, words in (
+        ({"values": ANOMALY[:9]}, "line 14 with 108 values"),
+        ({"header": "90000 90000"}, "--cell-size"),
+    ):
         surfer(path, **options)
         with pytest.raises(ValueError, match=words):
             invert_gravity(path, -400)

@@ -15,8 +15,12 @@ def text(header="x,gravity", row="{},{}", rows=ROWS, end="\n"):
 
 
 def read(tmp_path, content, **flags):
-    (path := tmp_path / "survey.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return _stations.read(path, dict.fromkeys(("x", "y", "value", "height", "elevation")) | flags, None, False)
+    (path := tmp_path / "survey.txt").write_bytes(
+        content if isinstance(content, bytes) else content.encode()
+    )
+    return _stations.read(
+        path, dict.fromkeys(("x", "y", "value", "height", "elevation")) | flags, None, False
+    )
 
 
 SAME = {
@@ -32,16 +36,21 @@ SAME = {
     "crlf": text(end="\r\n"),
     "cr": text(end="\r"),
     "title": "Survey of 2021, line 4\n\n" + text(),
-    "title with numbers": "Line,4,2021\n" + text("Distance (km),g", rows=[(x / 1000, g) for x, g in ROWS]),
+    "title with numbers": "Line,4,2021\n"
+    + text("Distance (km),g", rows=[(x / 1000, g) for x, g in ROWS]),
     "comments": "# by, us\n" + text(row="{},{} # fine\n% and on"),
-    "header in a comment": text("# a remark\n# dist_km anomaly\n# ----", "{} {}", [(x / 1000, g) for x, g in ROWS]),
+    "header in a comment": text(
+        "# a remark\n# dist_km anomaly\n# ----", "{} {}", [(x / 1000, g) for x, g in ROWS]
+    ),
     "blank rows and a footer": text(row="{},{}\n,\n") + "End of data\n",
     "no header": text(""),
     "other case and order": text("GRAVITY,Station,X", "{1},A7,{0}"),
     "trailing delimiters": text("x,gravity,", "{},{},"),
     "unsorted and repeated": text(rows=ROWS[::-1] + ROWS[2:4]),
     "joined files": text(rows=ROWS[:4]) + text(rows=ROWS[4:]),
-    "microgal in cp1252": text("x (m),g (µGal)", rows=[(x, 1000 * g) for x, g in ROWS]).encode("cp1252"),
+    "microgal in cp1252": text("x (m),g (µGal)", rows=[(x, 1000 * g) for x, g in ROWS]).encode(
+        "cp1252"
+    ),
     "units in their own row": text("x,g\nkm,uGal", rows=[(x / 1000, 1000 * g) for x, g in ROWS]),
     "typographic minus": text().replace("-", "−"),
     "accountants' minus": text(row="{},({})", rows=[(x, -g) for x, g in ROWS]),
@@ -61,11 +70,15 @@ def test_same_stations(tmp_path, name):
 @pytest.mark.parametrize("code", ["", "NaN", "1.70141e38", "-9999", "-9999.0", "#N/A", "*"])
 @pytest.mark.parametrize("row", [0, 4, 7])
 def test_no_data_is_left_out_and_counted(tmp_path, code, row):
-    stations = read(tmp_path, text(rows=[(x, code if k == row else g) for k, (x, g) in enumerate(ROWS)]))
+    stations = read(
+        tmp_path, text(rows=[(x, code if k == row else g) for k, (x, g) in enumerate(ROWS)])
+    )
     assert (stations.anomaly == np.delete(G, row)).all() and stations.report["left_out"] == 1
 
 
-@pytest.mark.parametrize("damage", ["1,2.3.4", "1,oops", "1,2,3", "17", "1,inf", "l0,2", "#DIV/0!,2"])
+@pytest.mark.parametrize(
+    "damage", ["1,2.3.4", "1,oops", "1,2,3", "17", "1,inf", "l0,2", "#DIV/0!,2"]
+)
 @pytest.mark.parametrize("line", [3, 6, 10])
 def test_a_damaged_row_is_named_by_its_line(tmp_path, damage, line):
     lines = ["# remark", *text().splitlines()]
@@ -104,6 +117,8 @@ def test_excel(tmp_path):
     pytest.importorskip("openpyxl")
     with pd.ExcelWriter(path := tmp_path / "survey.xlsx") as book:
         pd.DataFrame([["Read me"]]).to_excel(book, sheet_name="notes")
-        pd.DataFrame({"Distance (m)": X, "Bouguer": G}).to_excel(book, sheet_name="data", startrow=2, startcol=1, index=False)
+        pd.DataFrame({"Distance (m)": X, "Bouguer": G}).to_excel(
+            book, sheet_name="data", startrow=2, startcol=1, index=False
+        )
     stations = read(tmp_path, path.read_bytes())
     assert (stations.x == X).all() and (stations.anomaly == G).all()

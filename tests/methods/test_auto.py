@@ -18,11 +18,16 @@ def test_accuracy_against_tuned_solvers():
     for case in (case for case in suite.cases() if case.truth.size <= 120):
         for level in case.levels:
             data, sigma = case.noisy(level, draw=100)
-            given, unknown = (regtrust.solve(case.model, data, case.x0, jac=case.jac, sigma=s) for s in (sigma, None))
+            given, unknown = (
+                regtrust.solve(case.model, data, case.x0, jac=case.jac, sigma=s)
+                for s in (sigma, None)
+            )
             assert given.success and unknown.success
             l2, h1 = (peers.best_tikhonov(case, data, order) for order in (0, 1))
             error = case.error(given.x)
-            ratios.append([error / l2, error / min(l2, h1), case.error(unknown.x) / error, given.nfev])
+            ratios.append(
+                [error / l2, error / min(l2, h1), case.error(unknown.x) / error, given.nfev]
+            )
     assert (np.exp(np.log(ratios).mean(axis=0)) < [0.85, 1.3, 1.15, 10]).all()
 
 
@@ -39,7 +44,9 @@ def test_a_correct_sigma_does_not_fail_by_chance():
 def test_a_generous_sigma_is_landed_on(factor):
     blur = Blur()
     result = blur.solve(sigma=factor * blur.sigma)
-    assert result.success and rms(result.predicted - blur.data) == pytest.approx(factor * blur.sigma, rel=0.04)
+    assert result.success and rms(result.predicted - blur.data) == pytest.approx(
+        factor * blur.sigma, rel=0.04
+    )
 
 
 @pytest.mark.parametrize("sigma", [0.1, 1e-3, 1e-6, 1e-9])
@@ -53,9 +60,22 @@ def test_noise_is_estimated_at_any_level(sigma):
 def test_solution_minimizes_the_tikhonov_functional_within_bounds():
     blur = Blur()
     data = blur.A @ blur.truth + 0.002 * np.random.default_rng(0).normal(size=60)
-    result = regtrust.solve(lambda x: blur.A @ x, data, blur.x0, jac=lambda x: blur.A, sigma=0.002, norm="l2", bounds=(1, 1.95))
+    result = regtrust.solve(
+        lambda x: blur.A @ x,
+        data,
+        blur.x0,
+        jac=lambda x: blur.A,
+        sigma=0.002,
+        norm="l2",
+        bounds=(1, 1.95),
+    )
     root = np.sqrt(result.history["alpha"][-1])
-    expected = lsq_linear(np.vstack([blur.A, root * np.eye(40)]), np.r_[data, root * blur.x0], (1, 1.95), method="bvls")
+    expected = lsq_linear(
+        np.vstack([blur.A, root * np.eye(40)]),
+        np.r_[data, root * blur.x0],
+        (1, 1.95),
+        method="bvls",
+    )
     assert expected.active_mask.any() and relative(result.x, expected.x) < 1e-4
 
 
@@ -64,7 +84,12 @@ def test_sobolev_norms_are_the_stated_matrices():
     M = peers.h1_matrix((40,))
     for name, matrix in (("h1", M), ("h2", M @ M), (Sobolev(1, spacing=250), sp.csr_array(M))):
         for method in ("auto", "regularizing-tr"):
-            assert relative(blur.solve(norm=name, method=method).x, blur.solve(norm=matrix, method=method).x) < 1e-3
+            assert (
+                relative(
+                    blur.solve(norm=name, method=method).x, blur.solve(norm=matrix, method=method).x
+                )
+                < 1e-3
+            )
 
 
 def test_reference_fills_in_where_the_data_say_nothing():
@@ -83,8 +108,18 @@ def test_blocks_keep_a_parameter_apart_from_a_field():
     def model(x):
         return blur.model(x[:40]) + x[40] * wiggle
 
-    result = regtrust.solve(model, blur.data + 300 * wiggle, np.r_[blur.x0, 0], sigma=blur.sigma, norm=Blocks((40, "auto"), (1, "l2")))
-    assert result.success and blur.error(result.x[:40]) < 0.05 and result.x[40] == pytest.approx(300, rel=0.01)
+    result = regtrust.solve(
+        model,
+        blur.data + 300 * wiggle,
+        np.r_[blur.x0, 0],
+        sigma=blur.sigma,
+        norm=Blocks((40, "auto"), (1, "l2")),
+    )
+    assert (
+        result.success
+        and blur.error(result.x[:40]) < 0.05
+        and result.x[40] == pytest.approx(300, rel=0.01)
+    )
 
 
 @pytest.mark.parametrize("sigma", [0.05, None])
@@ -95,7 +130,9 @@ def test_a_well_posed_fit_is_not_smoothed(n, sigma):
     data = A @ truth + 0.05 * random.normal(size=80)
     result = regtrust.solve(lambda x: A @ x, data, np.ones(n), sigma=sigma)
     assert result.success and relative(result.x, np.linalg.lstsq(A, data)[0]) < 1e-7
-    np.testing.assert_allclose(result.std(), result.sigma * np.sqrt(np.diag(np.linalg.inv(A.T @ A))), rtol=1e-5)
+    np.testing.assert_allclose(
+        result.std(), result.sigma * np.sqrt(np.diag(np.linalg.inv(A.T @ A))), rtol=1e-5
+    )
 
 
 def test_std_covers_a_smooth_truth():
@@ -111,7 +148,9 @@ def test_std_covers_a_smooth_truth():
 def test_a_correct_sigma_is_honoured_beside_a_jump(n):
     x = np.linspace(0, 5e4, n)
     model, depth = regtrust.models.GravityProfile(x, x, -400), 800.0 * (abs(x - 2.5e4) < 5e3)
-    result = regtrust.solve(model, model(depth) + 0.1 * np.random.default_rng(0).normal(size=n), sigma=0.1)
+    result = regtrust.solve(
+        model, model(depth) + 0.1 * np.random.default_rng(0).normal(size=n), sigma=0.1
+    )
     assert result.success and rms(result.x - depth) < 60
 
 
@@ -123,7 +162,10 @@ def test_exact_data_of_an_ill_posed_problem():
 
 def test_a_projection_that_clips_acts_as_bounds():
     blur = Blur()
-    clipped, bounded = blur.solve(project=lambda x: np.clip(x, 1.01, 1.99)), blur.solve(bounds=(1.01, 1.99))
+    clipped, bounded = (
+        blur.solve(project=lambda x: np.clip(x, 1.01, 1.99)),
+        blur.solve(bounds=(1.01, 1.99)),
+    )
     assert relative(clipped.x, bounded.x) < 1e-4
 
 
@@ -143,13 +185,17 @@ def test_krylov_posterior_agrees_with_the_factored_one(monkeypatch):
     deviations = factored.std()
     monkeypatch.setattr("regtrust.methods._auto.compression.MOST_ROWS", 0)
     krylov, _ = deblur(20, norm="h2")
-    assert krylov.history["inner_iterations"].all() and not factored.history["inner_iterations"].any()
+    assert (
+        krylov.history["inner_iterations"].all() and not factored.history["inner_iterations"].any()
+    )
     assert rms(krylov.x - factored.x) < 0.3 * rms(factored.x - truth)
     assert krylov.sigma == pytest.approx(factored.sigma, rel=0.05)
     assert np.median(krylov.std() / deviations) == pytest.approx(1, abs=0.15)
 
 
-@pytest.mark.parametrize("constraint", [{"bounds": (0, np.inf)}, {"project": lambda x: np.maximum(x, 0)}])
+@pytest.mark.parametrize(
+    "constraint", [{"bounds": (0, np.inf)}, {"project": lambda x: np.maximum(x, 0)}]
+)
 def test_constraints_help_at_scale(constraint):
     (free, truth), (held, _) = deblur(64), deblur(64, **constraint)
     assert held.success and held.x.min() >= 0 > free.x.min()

@@ -21,7 +21,9 @@ def test_dense_sparse_operator_and_differences_agree(method):
 def test_subspace_matches_the_dense_elliptical_iterates():
     blur, paths = Blur(), ([], [])
     for path, jac in zip(paths, (blur.jac, lambda x: aslinearoperator(blur.jac(x))), strict=True):
-        blur.solve(method="elliptical-tr", jac=jac, callback=lambda state, path=path: path.append(state.x))
+        blur.solve(
+            method="elliptical-tr", jac=jac, callback=lambda state, path=path: path.append(state.x)
+        )
     assert relative(paths[1], np.array(paths[0])) < 1e-6
 
 
@@ -34,11 +36,18 @@ def test_a_hundred_thousand_unknowns(method):
         return gaussian_filter(v.ravel(), 2.0)
 
     def jac(x):
-        return LinearOperator((n, n), lambda v: smooth((1 + 0.2 * x) * v), lambda w: (1 + 0.2 * x) * smooth(w), dtype=float)
+        return LinearOperator(
+            (n, n),
+            lambda v: smooth((1 + 0.2 * x) * v),
+            lambda w: (1 + 0.2 * x) * smooth(w),
+            dtype=float,
+        )
 
     truth = np.sin(np.arange(n) / 40)
     data = smooth(truth + 0.1 * truth**2) + 0.02 * np.random.default_rng(0).normal(size=n)
-    result = regtrust.solve(lambda x: smooth(x + 0.1 * x**2), data, np.zeros(n), jac=jac, sigma=0.02, method=method)
+    result = regtrust.solve(
+        lambda x: smooth(x + 0.1 * x**2), data, np.zeros(n), jac=jac, sigma=0.02, method=method
+    )
     assert result.success
     assert np.linalg.norm(result.x - truth) < 0.1 * np.linalg.norm(truth) or not regularizes(method)
     assert len(products) < 3000
@@ -53,7 +62,10 @@ def test_problems_are_consistent(name):
     expected = {"6.2": 0.1, "6.3": 0.48, "6.4": 0.54}.get(name, 0)
     if name != "6.1":  # Its residual comes from interpolation, and depends on n.
         assert np.linalg.norm(residual) == pytest.approx(expected, abs=1e-9)
-        assert np.linalg.norm(residual @ problem.model.jacobian(problem.truth)) <= 2e-3 * expected + 1e-9
+        assert (
+            np.linalg.norm(residual @ problem.model.jacobian(problem.truth))
+            <= 2e-3 * expected + 1e-9
+        )
 
 
 def test_data_norms_of_wang_and_yuan():

@@ -11,7 +11,10 @@ from regtrust.stopping import GradientDiscrepancy
 
 REGULARIZING = {
     "regularizing-tr": {"method": methods.RegularizingTR(radius="theoretical")},
-    "elliptical-tr": {"method": methods.EllipticalTR(radius="theoretical"), "stop": GradientDiscrepancy(1.5)},
+    "elliptical-tr": {
+        "method": methods.EllipticalTR(radius="theoretical"),
+        "stop": GradientDiscrepancy(1.5),
+    },
     "levenberg-marquardt": {"method": "levenberg-marquardt"},
     "newton-cg": {"method": "newton-cg"},
     "newton-landweber": {"method": methods.NewtonCG(inner="landweber")},
@@ -21,7 +24,9 @@ REGULARIZING = {
 def run(sigma, **options):
     blur = Blur(sigma=sigma)
     delta, errors = np.linalg.norm(blur.data - blur.model(blur.truth)), [1.0]
-    result = blur.solve(delta=delta, callback=lambda state: errors.append(blur.error(state.x)), **options)
+    result = blur.solve(
+        delta=delta, callback=lambda state: errors.append(blur.error(state.x)), **options
+    )
     return result, np.array(errors)
 
 
@@ -55,13 +60,22 @@ def test_error_rises_again_without_the_stop(method):
 def test_iteration_counts_of_the_slides(name):
     problem = regtrust.problems.get(name)
     for x0, (_, (published, _, _), _) in zip(problem.starts, PUBLISHED[name], strict=True):
-        runs = [regtrust.solve(problem.model, problem.noisy(DELTA, seed), x0, delta=DELTA, method="regularizing-tr") for seed in range(5)]
-        assert all(r.success for r in runs) and abs(np.median([r.nit for r in runs]) - published) <= 3
+        runs = [
+            regtrust.solve(
+                problem.model, problem.noisy(DELTA, seed), x0, delta=DELTA, method="regularizing-tr"
+            )
+            for seed in range(5)
+        ]
+        assert (
+            all(r.success for r in runs) and abs(np.median([r.nit for r in runs]) - published) <= 3
+        )
 
 
 def test_levenberg_marquardt_says_when_the_q_condition_has_no_solution():
     problem = regtrust.problems.get("6.4")
-    result = regtrust.solve(problem.model, problem.data, problem.x0, delta=0.01, method="levenberg-marquardt")
+    result = regtrust.solve(
+        problem.model, problem.data, problem.x0, delta=0.01, method="levenberg-marquardt"
+    )
     assert result.status == "stalled" and "q-condition" in result.message
 
 
@@ -77,7 +91,9 @@ def test_standard_trust_region_follows_its_radius_rule():
     def valley(x):
         return np.array([10 * (x[1] - x[0] ** 2), x[0]])
 
-    history = regtrust.solve(valley, [0, 1], [-1.2, 1], delta=0, method=methods.TrustRegion.standard()).history
+    history = regtrust.solve(
+        valley, [0, 1], [-1.2, 1], delta=0, method=methods.TrustRegion.standard()
+    ).history
     growth, ratio = history["radius"][1:] / history["radius"][:-1], history["ratio"][:-1]
     assert history["radius"][0] == 1 and (ratio < 0.25).any()
     assert (growth[ratio < 0.25] <= 0.2501).all()

@@ -10,19 +10,38 @@ from helpers import relative
 from reference import methods as twins
 from regtrust import methods
 
-
 CASES = {
     "trust-region": (methods.TrustRegion(), twins.trust_region, 1e-7),
-    "trust-region-cg": (methods.TrustRegionCG(), partial(twins.trust_region, radius=0.1, eta=0.8), 1e-8),
+    "trust-region-cg": (
+        methods.TrustRegionCG(),
+        partial(twins.trust_region, radius=0.1, eta=0.8),
+        1e-8,
+    ),
     # The twin's step is exact, and ours is as long as the radius to a thousandth.
     "regularizing-tr": (methods.RegularizingTR(), twins.regularizing_tr, 3e-3),
-    "theoretical": (methods.RegularizingTR(radius="theoretical"), partial(twins.regularizing_tr, theoretical=True), 3e-3),
+    "theoretical": (
+        methods.RegularizingTR(radius="theoretical"),
+        partial(twins.regularizing_tr, theoretical=True),
+        3e-3,
+    ),
     "levenberg-marquardt": (methods.LevenbergMarquardt(), twins.levenberg_marquardt, 1e-6),
     "elliptical-tr": (methods.EllipticalTR(), twins.elliptical_tr, 1e-7),
-    "elliptical (33)": (methods.EllipticalTR(radius="theoretical"), partial(twins.elliptical_tr, theoretical=True), 1e-6),
+    "elliptical (33)": (
+        methods.EllipticalTR(radius="theoretical"),
+        partial(twins.elliptical_tr, theoretical=True),
+        1e-6,
+    ),
     "newton-cg": (methods.NewtonCG(), twins.newton_cg, 1e-8),
-    "newton-cg (2.6)": (methods.NewtonCG(rule="residual"), partial(twins.newton_cg, rule="residual"), 1e-8),
-    "newton-cg (6.1)": (methods.NewtonCG(rule="monotone"), partial(twins.newton_cg, rule="monotone"), 1e-8),
+    "newton-cg (2.6)": (
+        methods.NewtonCG(rule="residual"),
+        partial(twins.newton_cg, rule="residual"),
+        1e-8,
+    ),
+    "newton-cg (6.1)": (
+        methods.NewtonCG(rule="monotone"),
+        partial(twins.newton_cg, rule="monotone"),
+        1e-8,
+    ),
     "steepest descent": (methods.NewtonCG(max_inner=1), partial(twins.newton_cg, k_max=1), 1e-8),
     "landweber": (methods.Landweber(), twins.landweber, 1e-6),
     "irgnm": (methods.IRGNM(), twins.irgnm, 1e-6),
@@ -61,7 +80,9 @@ def test_projected_elliptical_iterates_agree():
     def project(x):
         return np.minimum(x, 1.02)
 
-    expected = twins.elliptical_tr(problem.model, problem.model.jacobian, data, problem.x0, project=project)
+    expected = twins.elliptical_tr(
+        problem.model, problem.model.jacobian, data, problem.x0, project=project
+    )
     found = iterates(problem, data, "elliptical-tr", project=project)
     assert found[-1].max() == 1.02
     for ours, (theirs, _) in zip(found, expected, strict=False):

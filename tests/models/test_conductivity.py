@@ -19,7 +19,9 @@ def test_uniform_ground_matches_the_closed_forms():
         found = Conductivity([f"{mode}{s}f10000h0" for s in SPACINGS], [1.0])([20, 20])
         np.testing.assert_allclose(found, 20 * 4 * ratio.imag / np.abs(gs) ** 2, rtol=2e-5)
     # A millimetre of height already lowers the VCP readings by 0.1%.
-    raised = Conductivity([f"{mode}{s}f10000h0.001" for mode in ("VCP", "HCP") for s in SPACINGS], [])([20])
+    raised = Conductivity(
+        [f"{mode}{s}f10000h0.001" for mode in ("VCP", "HCP") for s in SPACINGS], []
+    )([20])
     np.testing.assert_allclose(raised, [19.53, 19.14, 18.65, 19.11, 18.31, 17.32], atol=0.005)
 
 
@@ -27,41 +29,91 @@ def test_uniform_ground_matches_the_closed_forms():
 def test_agrees_with_empymod(mode, ab):
     empymod, random = pytest.importorskip("empymod"), np.random.default_rng(ab)
     for _ in range(25):
-        spacing, frequency, height = 10 ** random.uniform(-0.7, 1), 10 ** random.uniform(3, 4.7), random.choice([0, 0.1, 1])
-        interfaces, sigma = np.cumsum(10 ** random.uniform(-1.5, 0.3, 5)), 10 ** random.uniform(0, 2.7, 6)
-        setup = {"src": [0, 0, -height], "rec": [spacing, 0, -height], "freqtime": frequency, "verb": 0}
-        secondary = empymod.dipole(
-            depth=[0, *interfaces], res=[2e14, *(1000 / sigma)], epermH=[0] * 7, epermV=[0] * 7, xdirect=None, ab=ab, **setup
+        spacing, frequency, height = (
+            10 ** random.uniform(-0.7, 1),
+            10 ** random.uniform(3, 4.7),
+            random.choice([0, 0.1, 1]),
         )
-        primary = empymod.dipole(depth=[], res=[2e14], epermH=[0], epermV=[0], xdirect=True, ab=55 if mode == "VCP" else 66, **setup)
-        expected = 4000 * abs((secondary / primary).imag) / (2 * np.pi * frequency * MU0 * spacing**2)
+        interfaces, sigma = (
+            np.cumsum(10 ** random.uniform(-1.5, 0.3, 5)),
+            10 ** random.uniform(0, 2.7, 6),
+        )
+        setup = {
+            "src": [0, 0, -height],
+            "rec": [spacing, 0, -height],
+            "freqtime": frequency,
+            "verb": 0,
+        }
+        secondary = empymod.dipole(
+            depth=[0, *interfaces],
+            res=[2e14, *(1000 / sigma)],
+            epermH=[0] * 7,
+            epermV=[0] * 7,
+            xdirect=None,
+            ab=ab,
+            **setup,
+        )
+        primary = empymod.dipole(
+            depth=[],
+            res=[2e14],
+            epermH=[0],
+            epermV=[0],
+            xdirect=True,
+            ab=55 if mode == "VCP" else 66,
+            **setup,
+        )
+        expected = (
+            4000 * abs((secondary / primary).imag) / (2 * np.pi * frequency * MU0 * spacing**2)
+        )
         found = Conductivity(f"{mode}{spacing}f{frequency}h{height}", interfaces)(sigma)[0]
         assert found == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("reading", ["lin", "halfspace"])
 def test_jacobian_and_pickle(reading):
-    model, x = Conductivity([*COILS, "HCP1f30000h0"], [0.2, 0.9, 3], reading=reading), np.array([60, 5, 200, 30.0])
+    model, x = (
+        Conductivity([*COILS, "HCP1f30000h0"], [0.2, 0.9, 3], reading=reading),
+        np.array([60, 5, 200, 30.0]),
+    )
     assert regtrust.check_jacobian(model, x, rtol=1e-5)
     assert (pickle.loads(pickle.dumps(model))(x) == model(x)).all()
 
 
 def test_halfspace_reading_of_uniform_ground_is_its_conductivity():
     for sigma in (0.1, 20, 400):
-        np.testing.assert_allclose(Conductivity(COILS, [1, 2], reading="halfspace")([sigma] * 3), sigma, rtol=1e-7)
+        np.testing.assert_allclose(
+            Conductivity(COILS, [1, 2], reading="halfspace")([sigma] * 3), sigma, rtol=1e-7
+        )
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_is_solved_in_log_conductivity(method):
     model, truth, seen = Conductivity(COILS, [1.0]), [80.0, 2.0], []
-    result = regtrust.solve(model, model(truth), [20, 20], sigma=0.003, method=method, bounds=(0, 90), callback=lambda s: seen.append(s.x))
+    result = regtrust.solve(
+        model,
+        model(truth),
+        [20, 20],
+        sigma=0.003,
+        method=method,
+        bounds=(0, 90),
+        callback=lambda s: seen.append(s.x),
+    )
     assert result.success and np.min(seen) > 0 and (seen[-1] == result.x).all()
     np.testing.assert_allclose(result.x, truth, rtol=0.05)
     J = model.jacobian(result.x)
-    np.testing.assert_allclose(result.std(), 0.003 * np.sqrt(np.diag(np.linalg.inv(J.T @ J))), rtol=0.02)
+    np.testing.assert_allclose(
+        result.std(), 0.003 * np.sqrt(np.diag(np.linalg.inv(J.T @ J))), rtol=0.02
+    )
 
 
-@pytest.mark.parametrize(("coils", "interfaces", "words"), [(["HCP1.48"], [1], "coils"), (["XYZ1f1h0"], [1], "coils"), (COILS, [2, 1], r"interfaces\[1\]")])
+@pytest.mark.parametrize(
+    ("coils", "interfaces", "words"),
+    [
+        (["HCP1.48"], [1], "coils"),
+        (["XYZ1f1h0"], [1], "coils"),
+        (COILS, [2, 1], r"interfaces\[1\]"),
+    ],
+)
 def test_bad_input_is_named(coils, interfaces, words):
     with pytest.raises(ValueError, match=words):
         Conductivity(coils, interfaces)

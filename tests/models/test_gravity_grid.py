@@ -11,7 +11,13 @@ EAST, NORTH = 100.0 * np.arange(44), 130.0 * np.arange(38)
 E, N = np.meshgrid(EAST, NORTH)
 RANDOM = np.random.default_rng(0)
 # A basin that reaches the surface, with a fault and a rough floor.
-DEPTH = np.maximum(1500 * np.exp(-((E - 3000) ** 2 + (N - 2500) ** 2) / 1500**2) - 100 + 300 * (E > 2000) + 40 * RANDOM.random(E.shape), 0)
+DEPTH = np.maximum(
+    1500 * np.exp(-((E - 3000) ** 2 + (N - 2500) ** 2) / 1500**2)
+    - 100
+    + 300 * (E > 2000)
+    + 40 * RANDOM.random(E.shape),
+    0,
+)
 SCATTERED = (RANDOM.uniform(-300, 4600, 900), RANDOM.uniform(0, 5000, 900))
 
 
@@ -28,8 +34,12 @@ def test_agrees_with_harmonica(stations, height, reference):
     heights = height * np.random.default_rng(1).random(where[0].shape)
     top, bottom = np.minimum(DEPTH, reference), np.maximum(DEPTH, reference)
     prisms = np.stack([E - 50, E + 50, N - 65, N + 65, -bottom, -top], axis=-1).reshape(-1, 6)
-    expected = harmonica.prism_gravity((*where, heights), prisms, -300 * np.sign(DEPTH - reference).ravel(), "g_z")
-    model = GravityGrid(EAST, NORTH, -300, stations=stations, height=heights, reference_depth=reference)
+    expected = harmonica.prism_gravity(
+        (*where, heights), prisms, -300 * np.sign(DEPTH - reference).ravel(), "g_z"
+    )
+    model = GravityGrid(
+        EAST, NORTH, -300, stations=stations, height=heights, reference_depth=reference
+    )
     assert model._lattice and relative(model(DEPTH), expected) < 2e-5
 
 
@@ -39,9 +49,13 @@ def test_agrees_with_harmonica(stations, height, reference):
 def test_fast_paths_match_the_direct_sum(stations, height, edges):
     random, where = np.random.default_rng(2), np.reshape(stations or (E, N), (2, -1))
     heights = height * random.random(where.shape[1])
-    model = GravityGrid(EAST, NORTH[::-1], compacting, stations=stations, height=heights, edges=edges)
+    model = GravityGrid(
+        EAST, NORTH[::-1], compacting, stations=stations, height=heights, edges=edges
+    )
     where = where if stations else np.reshape((E, N[::-1]), (2, -1))
-    direct = GravityGrid(EAST, NORTH, compacting, stations=where[:, ::17], height=heights[::17], edges=edges)
+    direct = GravityGrid(
+        EAST, NORTH, compacting, stations=where[:, ::17], height=heights[::17], edges=edges
+    )
     x = DEPTH[::-1]
     assert model._lattice and not direct._lattice
     assert relative(model(x).ravel()[::17], direct(DEPTH)) < 2e-5
@@ -55,7 +69,9 @@ def test_fast_paths_match_the_direct_sum(stations, height, edges):
 
 def test_extended_edges_make_a_slab():
     model = GravityGrid(EAST, NORTH, -300, edges="extend")
-    np.testing.assert_allclose(model(np.full(E.shape, 500)), -2 * np.pi * 6.6743e-6 * 300 * 500, rtol=3e-5)
+    np.testing.assert_allclose(
+        model(np.full(E.shape, 500)), -2 * np.pi * 6.6743e-6 * 300 * 500, rtol=3e-5
+    )
 
 
 def test_jacobian_on_uneven_axes():
@@ -67,9 +83,15 @@ def test_jacobian_on_uneven_axes():
 def test_inversion_of_a_smooth_basin(known):
     axis = 200.0 * np.arange(100)
     e, n = np.meshgrid(axis, axis)
-    truth = 2000 * np.exp(-((e - 9e3) ** 2 + (n - 1e4) ** 2) / 4e3**2) + 900 * np.exp(-((e - 15e3) ** 2 + (n - 6e3) ** 2) / 2e3**2)
+    truth = 2000 * np.exp(-((e - 9e3) ** 2 + (n - 1e4) ** 2) / 4e3**2) + 900 * np.exp(
+        -((e - 15e3) ** 2 + (n - 6e3) ** 2) / 2e3**2
+    )
     model = GravityGrid(axis, axis, -400)
     sigma = 0.01 * np.abs(exact := model(truth)).max()
-    result = regtrust.solve(model, exact + sigma * np.random.default_rng(0).normal(size=e.shape), sigma=sigma if known else None)
+    result = regtrust.solve(
+        model,
+        exact + sigma * np.random.default_rng(0).normal(size=e.shape),
+        sigma=sigma if known else None,
+    )
     assert result.success and result.x.min() >= 0 and rms(result.x - truth) < 0.015 * np.ptp(truth)
     assert result.sigma == pytest.approx(sigma, rel=0.03)

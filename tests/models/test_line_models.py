@@ -70,11 +70,20 @@ def test_fredholm_with_any_kernel(form, rule):
         kernel = LowLevelCallable(ctypes.CFUNCTYPE(*[double] * 4)(log_kernel))
     elif form == "with data":
         one = double(1.0)
-        function = ctypes.CFUNCTYPE(*[double] * 4, ctypes.c_void_p)(lambda t, s, x, p: double.from_address(p).value * log_kernel(t, s, x))
+        function = ctypes.CFUNCTYPE(*[double] * 4, ctypes.c_void_p)(
+            lambda t, s, x, p: double.from_address(p).value * log_kernel(t, s, x)
+        )
         kernel = LowLevelCallable(function, ctypes.cast(ctypes.pointer(one), ctypes.c_void_p))
     t, s = np.linspace(0, 1, 30), np.linspace(0, 1, 20) ** 2
-    model, expected, x = Fredholm(kernel, t, s, rule=rule), Gravimetry(t, s, 0.2, rule=rule), -0.1 * np.sin(3 * s)
-    assert relative(model(x), expected(x)) < 1e-13 and relative(model.jacobian(x), expected.jacobian(x)) < 1e-7
+    model, expected, x = (
+        Fredholm(kernel, t, s, rule=rule),
+        Gravimetry(t, s, 0.2, rule=rule),
+        -0.1 * np.sin(3 * s),
+    )
+    assert (
+        relative(model(x), expected(x)) < 1e-13
+        and relative(model.jacobian(x), expected.jacobian(x)) < 1e-7
+    )
 
 
 def test_fredholm_refuses_a_wrong_signature():
@@ -82,10 +91,14 @@ def test_fredholm_refuses_a_wrong_signature():
         Fredholm(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(abs), [0], [0, 1])
 
 
-@pytest.mark.parametrize(("density", "mass"), [(-300, -300 * 700), (compacting, -1e6 * (np.exp(-0.05) - np.exp(-0.4)))])
+@pytest.mark.parametrize(
+    ("density", "mass"), [(-300, -300 * 700), (compacting, -1e6 * (np.exp(-0.05) - np.exp(-0.4)))]
+)
 def test_profile_of_a_slab(density, mass):
     cells = np.linspace(0, 5000, 11)
-    model = GravityProfile([0, 1234, 5000], cells, density, height=[0, 50, 10], reference_depth=100, edges="extend")
+    model = GravityProfile(
+        [0, 1234, 5000], cells, density, height=[0, 50, 10], reference_depth=100, edges="extend"
+    )
     np.testing.assert_allclose(model(np.full(11, 800)), SLAB * mass, rtol=2e-5)
 
 
@@ -101,12 +114,24 @@ def test_profile_of_a_rectangle():
     assert relative(model(np.full(10, 400)), 500 * kernels.G_MGAL * expected) < 1e-12
 
 
-@pytest.mark.parametrize("density", [compacting, lambda z: np.interp(z, [0, 300, 900], [-500, -330, -170]), lambda z: -400 if z < 0 else -300 + z / 50])
+@pytest.mark.parametrize(
+    "density",
+    [
+        compacting,
+        lambda z: np.interp(z, [0, 300, 900], [-500, -330, -170]),
+        lambda z: -400 if z < 0 else -300 + z / 50,
+    ],
+)
 def test_profile_with_varying_density(density):
     stations, x = np.array([0, 49, 50, 170.0]), np.array([1500, 20, 600.0])
 
     def attraction(t, centre, depth):
-        return quad(lambda z: density(z) * kernels.strip(t, centre - 50, centre + 50, z), 0, depth, points=[1, 10])[0]
+        return quad(
+            lambda z: density(z) * kernels.strip(t, centre - 50, centre + 50, z),
+            0,
+            depth,
+            points=[1, 10],
+        )[0]
 
     expected = [sum(attraction(t, 100 * j, x[j]) for j in range(3)) for t in stations]
     model = GravityProfile(stations, [0, 100, 200], density)
@@ -118,8 +143,15 @@ def test_profile_with_varying_density(density):
 @pytest.mark.parametrize("edges", ["finite", "extend"])
 def test_fast_profile_matches_the_direct_sum(rough, edges):
     random = np.random.default_rng(0)
-    stations, cells, heights = 3e4 * random.random(800), np.sort(3e4 * random.random(600)), rough * random.random(800)
-    x, model = np.maximum(2000 * np.sin(cells / 3e3), 0), GravityProfile(stations, cells, compacting, height=heights, edges=edges)
+    stations, cells, heights = (
+        3e4 * random.random(800),
+        np.sort(3e4 * random.random(600)),
+        rough * random.random(800),
+    )
+    x, model = (
+        np.maximum(2000 * np.sin(cells / 3e3), 0),
+        GravityProfile(stations, cells, compacting, height=heights, edges=edges),
+    )
     direct = GravityProfile(stations[:100], cells, compacting, height=heights[:100], edges=edges)
     assert relative(model(x)[:100], direct(x)) < 1e-8
     assert_fast_jacobian(model, x, 1e-10)

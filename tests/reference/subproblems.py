@@ -10,7 +10,7 @@ def cholesky_newton(J, r, radius, rtol=1e-3, alpha=0.0):
     B, g = J.T @ J, J.T @ r
     upper = np.linalg.norm(g) / radius
     lower = max(0, upper - np.trace(B))
-    for iterations in range(1, 200):  # noqa: B007
+    for iterations in range(1, 200):
         if not lower < alpha < upper:
             alpha = max(1e-3 * upper, np.sqrt(lower * upper))
         shifted = B.copy()
@@ -36,7 +36,7 @@ def truncated_cg(J, r, radius, eta=0.0, max_iterations=10_000):
     """Wang and Yuan's Algorithm 2.3, in the form of their (30) to (35)."""
     p, residual = np.zeros(J.shape[1]), -r
     d = g = J.T @ residual
-    for iterations in range(1, max_iterations + 1):  # noqa: B007
+    for iterations in range(1, max_iterations + 1):
         Jd = J @ d
         length = (g @ g) / (Jd @ Jd)
         if np.linalg.norm(p + length * d) >= radius:
@@ -61,7 +61,9 @@ def by_svd(J, r, radius):
 
     if np.linalg.norm(step(0)) <= radius:
         return step(0), 0.0, 0
-    alpha = np.exp(brentq(lambda a: np.linalg.norm(step(np.exp(a))) / radius - 1, -90, 90, xtol=1e-14))
+    alpha = np.exp(
+        brentq(lambda a: np.linalg.norm(step(np.exp(a))) / radius - 1, -90, 90, xtol=1e-14)
+    )
     return step(alpha), alpha, 0
 
 

@@ -27,7 +27,9 @@ def test_start_on_or_next_to_a_bound(method, jac):
         assert x.min() >= 0
         return blur.model(x)
 
-    options = {"model": model, "bounds": Bounds(0, np.inf), "method": method} | ({} if jac else {"jac": None})
+    options = {"model": model, "bounds": Bounds(0, np.inf), "method": method} | (
+        {} if jac else {"jac": None}
+    )
     on, beside, near = (blur.solve(x0=np.full(40, start), **options) for start in (0, 1e-12, 1e-4))
     assert on.success and relative(on.x, near.x) < 5e-3 and relative(beside.x, near.x) < 5e-3
 
@@ -46,7 +48,10 @@ def test_active_bounds_converge_as_fast_as_the_free_problem(method):
     blur = Blur()
     blur.truth = np.clip(blur.truth, 1.2, 1.8)
     blur.data = blur.model(blur.truth) + blur.sigma * np.random.default_rng(0).normal(size=60)
-    free, held = (blur.solve(method=method, x0=np.full(40, 1.3), bounds=bounds) for bounds in (None, (1.2, 1.8)))
+    free, held = (
+        blur.solve(method=method, x0=np.full(40, 1.3), bounds=bounds)
+        for bounds in (None, (1.2, 1.8))
+    )
     assert held.success and held.x.min() >= 1.2 and held.x.max() <= 1.8
     assert held.nit <= 1.5 * free.nit + 3 and blur.error(held.x) <= 1.05 * blur.error(free.x)
 
@@ -110,7 +115,10 @@ def test_float32_model(method, start, finish):
         x = x.astype(np.float32)
         return finish(A @ (x + np.float32(0.1) * x**2))
 
-    single, double = (blur.solve(model=f, jac=None, method=method, x0=start * blur.x0) for f in (model, blur.model))
+    single, double = (
+        blur.solve(model=f, jac=None, method=method, x0=start * blur.x0)
+        for f in (model, blur.model)
+    )
     assert single.success
     assert relative(single.x, double.x) < 0.01 or not regularizes(method)
 
@@ -132,7 +140,11 @@ def test_containers_and_careless_models(method):
     strided = np.repeat(blur.data, 2)[::2]
     strided.flags.writeable = False
     expected = blur.solve(method=method).x
-    for data, x0 in ((strided, blur.x0), (blur.data.tolist(), [1] * 40), (pd.Series(blur.data), pd.Series(blur.x0))):
+    for data, x0 in (
+        (strided, blur.x0),
+        (blur.data.tolist(), [1] * 40),
+        (pd.Series(blur.data), pd.Series(blur.x0)),
+    ):
         result = blur.solve(model=model, jac=jac, data=data, x0=x0, method=method)
         assert (result.x == expected).all() and (blur.x0 == 1).all()
     assert relative(blur.solve(model=model, jac=None, method=method).x, expected) < 1e-3
@@ -146,8 +158,18 @@ def test_shapes_are_kept(method):
         assert x.shape == (1, 40, 1)
         return blur.model(x.ravel()).reshape(6, 10)
 
-    result = blur.solve(model=model, jac=None, x0=blur.x0.reshape(1, 40, 1), data=blur.data.reshape(6, 10), method=method)
-    assert result.success and result.x.shape == result.std().shape == (1, 40, 1) and result.predicted.shape == (6, 10)
+    result = blur.solve(
+        model=model,
+        jac=None,
+        x0=blur.x0.reshape(1, 40, 1),
+        data=blur.data.reshape(6, 10),
+        method=method,
+    )
+    assert (
+        result.success
+        and result.x.shape == result.std().shape == (1, 40, 1)
+        and result.predicted.shape == (6, 10)
+    )
 
 
 @every_method
@@ -155,7 +177,12 @@ def test_complex_data(method):
     random, blur = np.random.default_rng(0), Blur()
     A = np.exp(-1j * np.outer(np.linspace(0, 25, 30), np.linspace(0, 1, 40))) / 40
     data = A @ blur.truth + 1e-3 * (random.normal(size=30) + 1j * random.normal(size=30))
-    for jac in (None, lambda x: A, lambda x: csr_array(A), lambda x: LinearOperator(A.shape, A.dot, A.conj().T.dot)):
+    for jac in (
+        None,
+        lambda x: A,
+        lambda x: csr_array(A),
+        lambda x: LinearOperator(A.shape, A.dot, A.conj().T.dot),
+    ):
         result = regtrust.solve(A.dot, data, blur.x0, jac=jac, sigma=1e-3, method=method)
         assert is_close(blur, result, method, 0.1)
         assert result.residual_norm == pytest.approx(np.linalg.norm(data - result.predicted))
@@ -186,7 +213,9 @@ def test_sigma_ten_times_too_small(method):
 
 
 @every_method
-@pytest.mark.parametrize("options", [{}, {"sigma": None}, {"delta": 0}, {"stop": stopping.LCurve()}])
+@pytest.mark.parametrize(
+    "options", [{}, {"sigma": None}, {"delta": 0}, {"stop": stopping.LCurve()}]
+)
 def test_jacobian_of_the_wrong_sign(method, options):
     blur = Blur()
     result = blur.solve(jac=lambda x: -blur.jac(x), method=method, **options)
@@ -203,7 +232,9 @@ def test_unknown_noise_weights_and_omitted_data(method):
     estimated = blur.solve(data=data, sigma=None, weights=weights, method=method)
     assert given.success and is_close(blur, estimated, method, 0.15)
     assert estimated.sigma == pytest.approx(1e-3, rel=0.2)
-    assert estimated.residual_norm == pytest.approx(np.sqrt(np.nansum((data - estimated.predicted) ** 2)))
+    assert estimated.residual_norm == pytest.approx(
+        np.sqrt(np.nansum((data - estimated.predicted) ** 2))
+    )
 
 
 @every_method
@@ -223,7 +254,10 @@ def test_wild_data_at_most_double_the_error(method, size, sigma):
     wild = blur.data.copy()
     which = random.choice(100, 5, replace=False)
     wild[which] += size * random.choice([-1, 1], 5)
-    clean, robust = blur.solve(method=method, sigma=sigma), blur.solve(data=wild, loss="huber", method=method, sigma=sigma)
+    clean, robust = (
+        blur.solve(method=method, sigma=sigma),
+        blur.solve(data=wild, loss="huber", method=method, sigma=sigma),
+    )
     omitted = blur.solve(weights=~np.isin(np.arange(100), which), method=method, sigma=sigma)
     assert robust.success and relative(robust.x, omitted.x) < 1e-9
     # The other methods' errors jump with the iterate at which they happen to stop.
@@ -276,7 +310,9 @@ def test_bad_arguments_are_named(method, options, words):
 @pytest.mark.parametrize("jac", [None, lambda x: np.broadcast_to(1.0, (x.size, x.size))])
 def test_a_dense_jacobian_too_large_for_memory(method, jac):
     with pytest.raises(ValueError, match="LinearOperator"):
-        regtrust.solve(lambda x: x, np.ones(10**6), np.zeros(10**6), jac=jac, sigma=0.1, method=method)
+        regtrust.solve(
+            lambda x: x, np.ones(10**6), np.zeros(10**6), jac=jac, sigma=0.1, method=method
+        )
 
 
 def test_the_models_exception_passes_through():
@@ -286,6 +322,9 @@ def test_the_models_exception_passes_through():
     def fail(v):
         raise Own
 
-    for options in ({"model": fail}, {"jac": lambda x: LinearOperator((60, 40), fail, np.ones((40, 60)).dot, dtype=float)}):
+    for options in (
+        {"model": fail},
+        {"jac": lambda x: LinearOperator((60, 40), fail, np.ones((40, 60)).dot, dtype=float)},
+    ):
         with pytest.raises(Own):
             Blur().solve(method="trust-region-cg", **options)

@@ -9,7 +9,9 @@ import pytest
 import regtrust
 from regtrust.models import Conductivity
 
-MODEL = Conductivity([f"{mode}{s}f10000h1" for mode in ("HCP", "VCP") for s in (1.48, 2.82, 4.49)], [0.5, 1, 2])
+MODEL = Conductivity(
+    [f"{mode}{s}f10000h1" for mode in ("HCP", "VCP") for s in (1.48, 2.82, 4.49)], [0.5, 1, 2]
+)
 
 
 def datasets(count=30):
@@ -23,13 +25,22 @@ def spawned():
 def assert_same_as_solve(results, sets):
     for result, data in zip(results, sets, strict=True):
         expected = regtrust.solve(MODEL, data, sigma=0.2)
-        np.testing.assert_equal((result.x, result.status, result.history), (expected.x, expected.status, expected.history))
+        np.testing.assert_equal(
+            (result.x, result.status, result.history),
+            (expected.x, expected.status, expected.history),
+        )
 
 
 @pytest.mark.parametrize("pool", [lambda: None, lambda: ThreadPoolExecutor(3), spawned])
 def test_results_are_in_order_and_one_failure_costs_no_other(pool):
     sets, executor = datasets(), pool()
-    mixed = [*sets[:9], np.full(6, np.nan), {"data": sets[9], "delta": 5.0}, {"data": sets[9], "jac": lambda x: 1 / 0}, *sets[9:]]
+    mixed = [
+        *sets[:9],
+        np.full(6, np.nan),
+        {"data": sets[9], "delta": 5.0},
+        {"data": sets[9], "jac": lambda x: 1 / 0},
+        *sets[9:],
+    ]
     results = regtrust.solve_many(MODEL, mixed, executor=executor, sigma=0.2)
     assert_same_as_solve(results[:9] + results[12:], sets)
     assert results[9].status == results[11].status == "failed" and "data[0]" in results[9].message
@@ -61,14 +72,35 @@ def test_dask_cluster_survives_a_dying_worker(tmp_path, cli):
             os._exit(1)
 
     mixed = [*sets[:60], {"data": sets[60], "callback": die_once}, *sets[61:]]
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster:
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(
+        **options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
+    ) as cluster:
         with distributed.Client(cluster) as client:
-            assert_same_as_solve(regtrust.solve_many(MODEL, mixed, executor=client, sigma=0.2), sets)
+            assert_same_as_solve(
+                regtrust.solve_many(MODEL, mixed, executor=client, sigma=0.2), sets
+            )
         assert marker.exists()
 
         survey = tmp_path / "survey.csv"
-        np.savetxt(survey, sets, delimiter=",", header=",".join(map(str, MODEL._coils)), comments="")
+        np.savetxt(
+            survey, sets, delimiter=",", header=",".join(map(str, MODEL._coils)), comments=""
+        )
         assert cli("emi", survey, "--out", tmp_path / "here.csv")[0] == 0
-        assert cli("emi", survey, "--out", tmp_path / "there.csv", "--scheduler", cluster.scheduler_address)[0] == 0
+        assert (
+            cli(
+                "emi",
+                survey,
+                "--out",
+                tmp_path / "there.csv",
+                "--scheduler",
+                cluster.scheduler_address,
+            )[0]
+            == 0
+        )
     assert (tmp_path / "here.csv").read_text() == (tmp_path / "there.csv").read_text()

@@ -18,7 +18,11 @@ def test_fields_and_history(method):
     assert len({values.shape for values in history.values()}) == 1
     assert result.nit == history["accepted"].sum() and result.nfev == len(calls)
     np.testing.assert_array_equal(result.predicted, blur.model(result.x))
-    assert result.residual_norm == history["residual_norm"][-1] == pytest.approx(np.linalg.norm(blur.data - result.predicted))
+    assert (
+        result.residual_norm
+        == history["residual_norm"][-1]
+        == pytest.approx(np.linalg.norm(blur.data - result.predicted))
+    )
     assert "noise-level (success)" in str(result)
 
 
@@ -31,10 +35,19 @@ def test_callback_limit_and_own_rule(method):
             state.x[0] = 0
         raise StopIteration
 
-    for result, status in ((blur.solve(method=method, callback=enough), "stopped"), (blur.solve(method=method, max_iterations=1), "max-iterations")):
+    for result, status in (
+        (blur.solve(method=method, callback=enough), "stopped"),
+        (blur.solve(method=method, max_iterations=1), "max-iterations"),
+    ):
         assert (result.status, result.success, result.nit) == (status, False, 1)
-    result = blur.solve(method=method, stop=lambda state: states.append(state) or (2 if state.nit == 4 else None))
-    assert result.success and (result.x == states[2].x).all() and states[2].history["accepted"].sum() == 2
+    result = blur.solve(
+        method=method, stop=lambda state: states.append(state) or (2 if state.nit == 4 else None)
+    )
+    assert (
+        result.success
+        and (result.x == states[2].x).all()
+        and states[2].history["accepted"].sum() == 2
+    )
 
 
 @pytest.mark.parametrize("tau", [1.05, 3])
@@ -63,18 +76,37 @@ def test_save_and_load(tmp_path):
     result.save(path, std=True)
     loaded = regtrust.load(path)
     assert str(loaded) == str(result) and loaded.status is regtrust.Status.NOISE_LEVEL
-    np.testing.assert_equal((loaded.x, loaded.sigma, loaded.history, loaded.std()), (result.x, result.sigma, result.history, result.std()))
+    np.testing.assert_equal(
+        (loaded.x, loaded.sigma, loaded.history, loaded.std()),
+        (result.x, result.sigma, result.history, result.std()),
+    )
     assert [file.name for file in tmp_path.iterdir()] == ["result.npz"]
     assert (pickle.loads(pickle.dumps(result)).x == result.x).all()
 
 
 def test_format_version_1_stays_readable(tmp_path):
-    history = dict.fromkeys(("residual_norm", "radius", "alpha", "ratio", "q", "accepted", "inner_iterations"), (1,))
-    stored = {"x": [1.0], "predicted": [2.0], "data": [2.5], "status": "stalled", "message": "m", "residual_norm": 0.5}
-    stored |= {"sigma": 0.1, "nit": 1, "nfev": 2, "njev": 1} | {f"history_{k}": v for k, v in history.items()}
+    history = dict.fromkeys(
+        ("residual_norm", "radius", "alpha", "ratio", "q", "accepted", "inner_iterations"), (1,)
+    )
+    stored = {
+        "x": [1.0],
+        "predicted": [2.0],
+        "data": [2.5],
+        "status": "stalled",
+        "message": "m",
+        "residual_norm": 0.5,
+    }
+    stored |= {"sigma": 0.1, "nit": 1, "nfev": 2, "njev": 1} | {
+        f"history_{k}": v for k, v in history.items()
+    }
     np.savez(tmp_path / "old.npz", format_version=1, **stored)
     loaded = regtrust.load(tmp_path / "old.npz")
-    assert (loaded.x[0], loaded.success, loaded.nfev, loaded.history["accepted"][0]) == (1, False, 2, True)
+    assert (loaded.x[0], loaded.success, loaded.nfev, loaded.history["accepted"][0]) == (
+        1,
+        False,
+        2,
+        True,
+    )
     np.savez(tmp_path / "new.npz", format_version=2, **stored)
     with pytest.raises(ValueError, match="upgrade"):
         regtrust.load(tmp_path / "new.npz")

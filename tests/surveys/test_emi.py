@@ -38,7 +38,9 @@ def test_bad_readings_never_stop_the_survey(cli, tmp_path):
     table.iloc[3, :6], table.iloc[5, 1], table.iloc[7, 2], table.iloc[9, 4] = np.nan, -40, "OVER", 0
     table.iloc[10:, 0] = -0.5
     table.to_csv(tmp_path / "in.csv", index=False)
-    status, output, errors = cli("emi", tmp_path / "in.csv", "--json", "--out", tmp_path / "out.csv", "--error", 3)
+    status, output, errors = cli(
+        "emi", tmp_path / "in.csv", "--json", "--out", tmp_path / "out.csv", "--error", 3
+    )
     assert status == 0 and COILS[0] in errors and "line 9" in errors
     assert json.loads(output)["statuses"]["failed"] == 1
     found = pd.read_csv(tmp_path / "out.csv")
@@ -47,21 +49,40 @@ def test_bad_readings_never_stop_the_survey(cli, tmp_path):
 
 def test_mostly_failed_soundings_exit_1(cli, tmp_path):
     survey(error=0.1).to_csv(tmp_path / "in.csv", index=False)
-    status, output, _ = cli("emi", tmp_path / "in.csv", "--error", 0.1, "--json", "--out", tmp_path / "out.csv")
-    assert status == 1 and json.loads(output)["failed"] > 20 and len(pd.read_csv(tmp_path / "out.csv")) == 400
+    status, output, _ = cli(
+        "emi", tmp_path / "in.csv", "--error", 0.1, "--json", "--out", tmp_path / "out.csv"
+    )
+    assert (
+        status == 1
+        and json.loads(output)["failed"] > 20
+        and len(pd.read_csv(tmp_path / "out.csv")) == 400
+    )
 
 
 def test_raw_export_matches_the_named_table(tmp_path):
     pytest.importorskip("pyproj")
     named = survey(12)
-    lines = ["Latitude\tLongitude\tCond.1[mS/m]\tInph.1[ppt]\tCond.2[mS/m]\tCond.3[mS/m]\tInv.Cond.1[mS/m]\tNote"]
+    lines = [
+        "Latitude\tLongitude\tCond.1[mS/m]\tInph.1[ppt]\tCond.2[mS/m]\tCond.3[mS/m]\tInv.Cond.1[mS/m]\tNote"
+        "Latitude\tLongitude\tCond.1[mS/m]\tInph.1[ppt]\tCond.2[mS/m]\tCond.3[mS/m]\tInv.Cond.1[mS/m]\tNote"
+    ]
     for k, (a, b, c) in enumerate(named[COILS[3:]].to_numpy().tolist()):
-        lines.append(f"53{30 + k / 100:.6f}N\t00300.000000W\t{a}\t1.7\t{b}\t{c}\t500" + "\tgate" * (k == 4))
+        lines.append(
+            f"53{30 + k / 100:.6f}N\t00300.000000W\t{a}\t1.7\t{b}\t{c}\t500" + "\tgate" * (k == 4)
+        )
     (path := tmp_path / "raw.dat").write_text("\n".join(lines))
     raw = invert_emi(path, instrument="cmd-mini-explorer", orientation="HCP", error=2).table
-    np.testing.assert_allclose(raw.conductivity, invert_emi(named, coils="HCP0.32,hcp0.71,HCP1.18", error=2).table.conductivity)
-    assert raw.x.to_numpy() == pytest.approx(5e5) and np.diff(raw.y[::10]) == pytest.approx(18.54, abs=0.02)
-    for flags, words in (({}, "--instrument"), ({"instrument": "cmd-mini-explorer-6l", "orientation": "VCP"}, "3 channels")):
+    np.testing.assert_allclose(
+        raw.conductivity,
+        invert_emi(named, coils="HCP0.32,hcp0.71,HCP1.18", error=2).table.conductivity,
+    )
+    assert raw.x.to_numpy() == pytest.approx(5e5) and np.diff(raw.y[::10]) == pytest.approx(
+        18.54, abs=0.02
+    )
+    for flags, words in (
+        ({}, "--instrument"),
+        ({"instrument": "cmd-mini-explorer-6l", "orientation": "VCP"}, "3 channels"),
+    ):
         with pytest.raises(ValueError, match=words):
             invert_emi(path, **flags)
 
@@ -70,7 +91,9 @@ def test_names_without_a_frequency_need_the_flag():
     short = survey(5).rename(columns=lambda name: name.split("f")[0].lower())
     with pytest.raises(ValueError, match="--frequency"):
         invert_emi(short)
-    pd.testing.assert_frame_equal(invert_emi(short, frequency=30000).table, invert_emi(survey(5)).table)
+    pd.testing.assert_frame_equal(
+        invert_emi(short, frequency=30000).table, invert_emi(survey(5)).table
+    )
 
 
 def test_workers_and_netcdf_change_nothing(tmp_path):
@@ -78,14 +101,26 @@ def test_workers_and_netcdf_change_nothing(tmp_path):
     expected = invert_emi(survey(), layers=4, max_depth=2).table
     invert_emi(survey(), layers=4, max_depth=2, jobs=2, out=tmp_path / "out.nc")
     stored = xarray.load_dataset(tmp_path / "out.nc")
-    assert (stored.conductivity.values.ravel() == expected.conductivity).all() and stored.top[-1] == 2
+    assert (stored.conductivity.values.ravel() == expected.conductivity).all() and stored.top[
+        -1
+    ] == 2
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_keeps_what_it_finished(tmp_path, stop):
     pd.concat([survey(100)] * 500).to_csv(tmp_path / "in.csv", index=False)
-    command = [sys.executable, "-m", "regtrust", "emi", tmp_path / "in.csv", "--error", "2", "--out", tmp_path / "out.csv"]
+    command = [
+        sys.executable,
+        "-m",
+        "regtrust",
+        "emi",
+        tmp_path / "in.csv",
+        "--error",
+        "2",
+        "--out",
+        tmp_path / "out.csv",
+    ]
     with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         seen = b""
         while seen.count(b"/50000") < 3 and process.poll() is None:
@@ -108,6 +143,12 @@ def test_an_interrupted_run_keeps_what_it_finished(tmp_path, stop):
 )
 def test_real_surveys_run_from_file_to_picture(shared, cli, tmp_path, flags, count):
     name, *rest = flags.split()
-    status, output, errors = cli("emi", shared / "emi" / name, *rest, "--json", "--plot", tmp_path / "a.png")
-    assert status == 0 and json.loads(output)["soundings"] == count and (tmp_path / "a.png").stat().st_size > 10_000
+    status, output, errors = cli(
+        "emi", shared / "emi" / name, *rest, "--json", "--plot", tmp_path / "a.png"
+    )
+    assert (
+        status == 0
+        and json.loads(output)["soundings"] == count
+        and (tmp_path / "a.png").stat().st_size > 10_000
+    )
     assert ("Cond.1" in errors) == (count == 4721)

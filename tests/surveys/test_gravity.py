@@ -14,7 +14,9 @@ NOISE = 0.05 * np.random.default_rng(0).normal(size=2000)
 
 
 def profile(depth=BASIN, density=-400, **options):
-    return pd.DataFrame({"x": X, "gravity": GravityProfile(X, X, density, **options)(depth) + NOISE[:60]})
+    return pd.DataFrame(
+        {"x": X, "gravity": GravityProfile(X, X, density, **options)(depth) + NOISE[:60]}
+    )
 
 
 def basin_map(n=42, base=0):
@@ -22,7 +24,9 @@ def basin_map(n=42, base=0):
     e, north = np.meshgrid(axis, axis)
     depth = base + 1000 * np.exp(-((e - 190 * n) ** 2 + (north - 220 * n) ** 2) / (80 * n) ** 2)
     anomaly = GravityGrid(axis, axis, -400)(depth).ravel() + NOISE[: n * n]
-    return pd.DataFrame({"easting": e.ravel(), "northing": north.ravel(), "gravity": anomaly}), depth.ravel()
+    return pd.DataFrame(
+        {"easting": e.ravel(), "northing": north.ravel(), "gravity": anomaly}
+    ), depth.ravel()
 
 
 @pytest.mark.parametrize(
@@ -33,9 +37,24 @@ def basin_map(n=42, base=0):
     ],
 )
 def test_published_basins(shared, cli, tmp_path, name, flags, share):
-    assert cli("gravity", shared / "gravity" / f"{name}.csv", *flags.split(), "--out", tmp_path / "out.csv")[0] == 0
-    found, published = pd.read_csv(tmp_path / "out.csv"), pd.read_csv(shared / "gravity" / f"{name}-published.csv")
-    assert rms(np.interp(published.x, found.x, found.depth) - published.depth) < share * published.depth.max()
+    assert (
+        cli(
+            "gravity",
+            shared / "gravity" / f"{name}.csv",
+            *flags.split(),
+            "--out",
+            tmp_path / "out.csv",
+        )[0]
+        == 0
+    )
+    found, published = (
+        pd.read_csv(tmp_path / "out.csv"),
+        pd.read_csv(shared / "gravity" / f"{name}-published.csv"),
+    )
+    assert (
+        rms(np.interp(published.x, found.x, found.depth) - published.depth)
+        < share * published.depth.max()
+    )
 
 
 def test_estimated_noise_does_not_collapse_on_smooth_data(shared):
@@ -44,47 +63,93 @@ def test_estimated_noise_does_not_collapse_on_smooth_data(shared):
 
 
 def test_bern_against_the_drillings(shared):
-    found = invert_gravity(shared / "gravity" / "bern-stations.txt", -300, value=7, sigma=0.12, elevation=4)
+    found = invert_gravity(
+        shared / "gravity" / "bern-stations.txt", -300, value=7, sigma=0.12, elevation=4
+    )
     table, holes = found.table, np.loadtxt(shared / "gravity" / "bern-drillings.txt")
-    nearest = np.hypot(table.easting.to_numpy() - holes[:, 1:2], table.northing.to_numpy() - holes[:, 2:3]).argmin(axis=1)
+    nearest = np.hypot(
+        table.easting.to_numpy() - holes[:, 1:2], table.northing.to_numpy() - holes[:, 2:3]
+    ).argmin(axis=1)
     assert found.summary["success"] and rms(table.elevation.to_numpy()[nearest] - holes[:, 3]) < 65
 
 
 @pytest.mark.parametrize(
     "flags",
     [
-        "clear-lake.csv --x xWGS84_UTM10N --y yWGS84_UTM10N --value ISO --reference-depth 2500 --sigma 2",
+        "clear-lake.csv --x xWGS84_UTM10N --y yWGS84_UTM10N --value ISO --reference-depth "
+        "2500 --sigma 2",
         "trnava.grd --reference-depth 1",
     ],
 )
 def test_real_maps_run_from_file_to_picture(shared, cli, tmp_path, flags):
     name, *rest = flags.split()
-    status, output, _ = cli("gravity", shared / "gravity" / name, *rest, "--density", -400, "--json", "--plot", tmp_path / "map.png")
-    assert status == 0 and json.loads(output)["kind"] == "map" and (tmp_path / "map.png").stat().st_size > 10_000
+    status, output, _ = cli(
+        "gravity",
+        shared / "gravity" / name,
+        *rest,
+        "--density",
+        -400,
+        "--json",
+        "--plot",
+        tmp_path / "map.png",
+    )
+    assert (
+        status == 0
+        and json.loads(output)["kind"] == "map"
+        and (tmp_path / "map.png").stat().st_size > 10_000
+    )
 
 
 def test_command_and_function_agree(cli, tmp_path):
-    profile(density=lambda z: np.interp(z, [0, 1000], [-500, -300]), height=30).to_csv(tmp_path / "in.csv", index=False)
-    status, output, errors = cli("gravity", tmp_path / "in.csv", "--density", "0:-500,1000:-300", "--height", 30, "--json", "--out", tmp_path / "out.csv")
+    profile(density=lambda z: np.interp(z, [0, 1000], [-500, -300]), height=30).to_csv(
+        tmp_path / "in.csv", index=False
+    )
+    status, output, errors = cli(
+        "gravity",
+        tmp_path / "in.csv",
+        "--density",
+        "0:-500,1000:-300",
+        "--height",
+        30,
+        "--json",
+        "--out",
+        tmp_path / "out.csv",
+    )
     found = invert_gravity(tmp_path / "in.csv", [(0, -500), (1000, -300)], height=30)
     assert (status, errors) == (0, "") and found.summary.items() <= json.loads(output).items()
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out.csv"), found.table, check_dtype=False)
     assert list(found.table) == ["x", "depth"] and rms(found.table.depth - BASIN) < 15
-    assert [axes.get_ylabel() for axes in found.plot().axes] == ["Gravity anomaly (mGal)", "Depth (m)"]
+    assert [axes.get_ylabel() for axes in found.plot().axes] == [
+        "Gravity anomaly (mGal)",
+        "Depth (m)",
+    ]
 
 
 def test_demo(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     status, output, _ = cli("demo", "--json")
     assert status == 0 and json.loads(output)["rms_depth_error"] < 40
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["regtrust-demo.csv", "regtrust-demo.png"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "regtrust-demo.csv",
+        "regtrust-demo.png",
+    ]
 
 
 def test_a_failed_fit_exits_1_and_is_still_written(cli, tmp_path):
     profile().to_csv(tmp_path / "in.csv", index=False)
-    status, output, _ = cli("gravity", tmp_path / "in.csv", "--density=-4e2", "--sigma", 0.002, "--out", tmp_path / "out.csv")
+    status, output, _ = cli(
+        "gravity",
+        tmp_path / "in.csv",
+        "--density=-4e2",
+        "--sigma",
+        0.002,
+        "--out",
+        tmp_path / "out.csv",
+    )
     assert status == 1
-    assert float(output.split("support sigma = ")[1].split(",")[0]) == pytest.approx(NOISE[:60].std(), rel=0.2)
+    assert float(output.split("support sigma = ")[1].split(",")[0]) == pytest.approx(
+        NOISE[:60].std(), rel=0.2
+    )
     assert rms(pd.read_csv(tmp_path / "out.csv").depth - BASIN) < 15
 
 
@@ -120,7 +185,11 @@ def test_bad_input_exits_2_with_one_line(cli, tmp_path, monkeypatch, arguments, 
 
 
 def test_an_oblique_profile_runs_from_its_western_end():
-    table = profile().assign(east=5e5 - 0.6 * X, north=4e6 + 0.8 * X, elevation=300 + X / 100).drop(columns="x")
+    table = (
+        profile()
+        .assign(east=5e5 - 0.6 * X, north=4e6 + 0.8 * X, elevation=300 + X / 100)
+        .drop(columns="x")
+    )
     found = invert_gravity(table, -400, elevation="elevation").table
     assert list(found) == ["x", "depth", "easting", "northing", "elevation"]
     np.testing.assert_allclose(found.easting, table.east[::-1], atol=1e-3)
@@ -131,14 +200,21 @@ def test_an_oblique_profile_runs_from_its_western_end():
 def test_extended_edges_leave_no_false_rim():
     depth = 300 + X / 20
     table = profile(depth, edges="extend")
-    errors = {edges: np.abs(invert_gravity(table, -400, edges=edges, sigma=0.05).table.depth - depth).max() for edges in ("finite", "extend")}
+    errors = {
+        edges: np.abs(
+            invert_gravity(table, -400, edges=edges, sigma=0.05).table.depth - depth
+        ).max()
+        for edges in ("finite", "extend")
+    }
     assert errors["extend"] < 30 and errors["finite"] > 300
 
 
 def test_moho():
     x = 1e4 * np.arange(60)
     depth = 3e4 + 5e3 * np.exp(-(((x - 3e5) / 8e4) ** 2)) - 2e3 * np.exp(-(((x - 1e5) / 5e4) ** 2))
-    table = pd.DataFrame({"x": x, "g": GravityProfile(x, x, -400, reference_depth=3e4)(depth) + 5 * NOISE[:60]})
+    table = pd.DataFrame(
+        {"x": x, "g": GravityProfile(x, x, -400, reference_depth=3e4)(depth) + 5 * NOISE[:60]}
+    )
     assert rms(invert_gravity(table, -400, reference_depth=3e4).table.depth - depth) < 150
 
 
@@ -147,7 +223,9 @@ def test_known_depths_resolve_a_regional_field_on_a_profile(sigma):
     table, holes = profile(BASIN + 150), [8, 27, 50]
     table["gravity"] += 12 - 4e-4 * X
     known = pd.DataFrame({"x": X[holes], "Bedrock elevation (m)": 400 - (BASIN + 150)[holes]})
-    found = invert_gravity(table.assign(z=400), -400, regional="plane", known=known, elevation="z", sigma=sigma)
+    found = invert_gravity(
+        table.assign(z=400), -400, regional="plane", known=known, elevation="z", sigma=sigma
+    )
     assert found.summary["success"] and rms(found.table.depth - BASIN - 150) < 25
     assert found.summary["known"]["rms_misfit"] < 1 and "assumed" not in found.summary["regional"]
     assert found.summary["regional"]["slope_mgal_per_km"] == pytest.approx([-0.4], abs=0.02)
@@ -157,11 +235,22 @@ def test_known_depths_resolve_a_regional_field_on_a_profile(sigma):
 def test_known_depths_resolve_a_regional_field_on_a_map(n):
     table, depth = basin_map(n, base=200)
     table["gravity"] += 7 + 2e-4 * table.easting - 3e-4 * table.northing
-    holes = [n * round(n * a) + round(n * b) for a, b in ((0.2, 0.2), (0.5, 0.5), (0.8, 0.3), (0.3, 0.8), (0.8, 0.8))]
-    found = invert_gravity(table, -400, regional="plane", known=table.iloc[holes, :2].assign(depth=depth[holes]))
+    holes = [
+        n * round(n * a) + round(n * b)
+        for a, b in ((0.2, 0.2), (0.5, 0.5), (0.8, 0.3), (0.3, 0.8), (0.8, 0.8))
+    ]
+    found = invert_gravity(
+        table, -400, regional="plane", known=table.iloc[holes, :2].assign(depth=depth[holes])
+    )
     assert found.summary["success"] and rms(found.table.depth - depth) < 30
-    assert found.summary["known"]["rms_misfit"] < 2 and found.summary["sigma"] == pytest.approx(0.05, rel=0.15)
-    assert [axes.get_ylabel() for axes in found.plot().axes[3:]] == ["Anomaly (mGal)", "Residual (mGal)", "Depth (m)"]
+    assert found.summary["known"]["rms_misfit"] < 2 and found.summary["sigma"] == pytest.approx(
+        0.05, rel=0.15
+    )
+    assert [axes.get_ylabel() for axes in found.plot().axes[3:]] == [
+        "Anomaly (mGal)",
+        "Residual (mGal)",
+        "Depth (m)",
+    ]
 
 
 @pytest.mark.parametrize("kind", ["profile", "map"])

@@ -65,7 +65,14 @@ class Spectrum:
     values: Array
     largest: float
     def __init__(
-        self, values: Array, data: Array, residual: Array, counts: Array, rest: float, size: float, /
+        self,
+        values: Array,
+        data: Array,
+        residual: Array,
+        counts: Array,
+        rest: float,
+        size: float,
+        /,
     ) -> None: ...
     def at(self, alpha: float, variance: float, /) -> Fit: ...
     def likeliest(self, variance: float, lowest: float, highest: float, /) -> Fit: ...

@@ -20,10 +20,14 @@ def read(source: Any, value: Any = None, most_nodes: int = grids.MOST_NODES) -> 
     if hasattr(source, "coords"):
         return grids.from_xarray(source, "the grid", value, most_nodes)
     if not isinstance(source, str | os.PathLike):
-        raise TypeError(f"expected a path, a DataFrame or an xarray grid, not {type(source).__name__}")
+        raise TypeError(
+            f"expected a path, a DataFrame or an xarray grid, not {type(source).__name__}"
+        )
     path = Path(source).expanduser()
     if not path.is_file():
-        raise FileNotFoundError(f"{path} is a folder, not a file" if path.is_dir() else f"there is no file {path}")
+        raise FileNotFoundError(
+            f"{path} is a folder, not a file" if path.is_dir() else f"there is no file {path}"
+        )
     with path.open("rb") as file:
         head = file.read(4096)
     if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
@@ -33,7 +37,10 @@ def read(source: Any, value: Any = None, most_nodes: int = grids.MOST_NODES) -> 
     if text.decode(head, path, whole=False).lstrip().upper().startswith("DSAA"):
         return grids.read_surfer(path, most_nodes)
     if path.stat().st_size > MOST_TABLE_BYTES:
-        raise ValueError(f"{path} is over the limit of 1 GB for a table; split it, or grid it and use --cell-size")
+        raise ValueError(
+            f"{path} is over the limit of 1 GB for a table; split it, or grid it and use "
+            "--cell-size"
+        )
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return excel.read(path, legacy=not head.startswith(b"PK"))
     return text.read(path)

@@ -17,7 +17,9 @@ def read(path: Path, legacy: bool) -> Table:
     need(engine, "reading Excel")
     try:
         with path.open("rb") as file:
-            sheets = pd.read_excel(file, None, header=None, dtype=object, engine=engine, na_filter=False)
+            sheets = pd.read_excel(
+                file, None, header=None, dtype=object, engine=engine, na_filter=False
+            )
     except Exception as error:
         raise ValueError(f"{path} cannot be read as an Excel workbook: {error}") from error
     tables = {}
@@ -29,9 +31,17 @@ def read(path: Path, legacy: bool) -> Table:
             continue
         table.row_word = "row"
         tables[title] = table
-    familiar = {title: table for title, table in tables.items() if any(h.is_familiar for h in table.headings)}
+    familiar = {
+        title: table
+        for title, table in tables.items()
+        if any(h.is_familiar for h in table.headings)
+    }
     tables = familiar or tables
     if len(tables) != 1:
-        found = f"tables on several sheets ({', '.join(tables)}); keep one" if tables else "no rows of numbers"
+        found = (
+            f"tables on several sheets ({', '.join(tables)}); keep one"
+            if tables
+            else "no rows of numbers"
+        )
         raise ValueError(f"{path} has {found}")
     return tables.popitem()[1]

@@ -38,8 +38,14 @@ class Grid:
 
 def _check_size(name: Any, shape: tuple[int, ...], most: int) -> None:
     if math.prod(shape) > most:
-        advice = "invert a coarser grid with --cell-size" if most == MOST_NODES else "crop it, as --cell-size cannot thin one so large"
-        raise ValueError(f"{name} has {shape[-1]} x {shape[0]} nodes, over the limit of {most:,}; {advice}")
+        advice = (
+            "invert a coarser grid with --cell-size"
+            if most == MOST_NODES
+            else "crop it, as --cell-size cannot thin one so large"
+        )
+        raise ValueError(
+            f"{name} has {shape[-1]} x {shape[0]} nodes, over the limit of {most:,}; {advice}"
+        )
 
 
 def read_surfer(path: Path, most: int) -> Grid:
@@ -49,7 +55,9 @@ def read_surfer(path: Path, most: int) -> Grid:
     try:
         shape, (west, east, south, north) = (int(head[2]), int(head[1])), map(float, head[3:7])
     except (ValueError, IndexError):
-        raise ValueError(f"the header of the Surfer grid {path}, lines 2 to 5, is damaged") from None
+        raise ValueError(
+            f"the header of the Surfer grid {path}, lines 2 to 5, is damaged"
+        ) from None
     _check_size(path, shape, most)
     content = text.decode(path.read_bytes(), path).replace(",", ".").replace("−", "-")
     try:
@@ -58,13 +66,20 @@ def read_surfer(path: Path, most: int) -> Grid:
         for number, line in enumerate(text.split_lines(content), 1):
             for word in line.split():
                 if word.upper() not in ("DSAA", "NAN") and not numbers.looks_numeric(word):
-                    raise ValueError(f"line {number} of {path} has {word[:40]!r}, which is not a number") from None
+                    raise ValueError(
+                        f"line {number} of {path} has {word[:40]!r}, which is not a number"
+                    ) from None
         raise
     if values.size != math.prod(shape) or min(shape) < 1:
         last = len(text.split_lines(content.rstrip()))
-        raise ValueError(f"{path} ends at line {last} with {values.size} values, but its header promises {shape[1]} x {shape[0]}")
+        raise ValueError(
+            f"{path} ends at line {last} with {values.size} values, but its header promises "
+            f"{shape[1]} x {shape[0]}"
+        )
     x, y = np.linspace(west, east, shape[1]), np.linspace(south, north, shape[0])
-    return Grid(str(path), x, y, [values.reshape(shape)], [Heading(name) for name in ("x", "y", "value")])
+    return Grid(
+        str(path), x, y, [values.reshape(shape)], [Heading(name) for name in ("x", "y", "value")]
+    )
 
 
 def read_raster(path: Path, band: Any, most: int) -> Grid:
@@ -77,7 +92,9 @@ def read_raster(path: Path, band: Any, most: int) -> Grid:
                 raise ValueError(f"{path} has the bands {', '.join(bands)}; choose with --value")
             k, shift = int(band or 1) - 1, raster.transform
             if shift.b or shift.d or shift.is_identity:
-                raise ValueError(f"{path} is rotated or has no coordinates; save it north up, with them")
+                raise ValueError(
+                    f"{path} is rotated or has no coordinates; save it north up, with them"
+                )
             values = raster.read(k + 1, masked=True).astype(float).filled(np.nan)
             values = values * raster.scales[k] + raster.offsets[k]
             unit = raster.units[k] or raster.tags(k + 1).get("units") or raster.tags().get("units")
@@ -86,7 +103,9 @@ def read_raster(path: Path, band: Any, most: int) -> Grid:
         raise ValueError(f"{path} cannot be read as a raster: {error}") from error
     x = shift.c + shift.a * (np.arange(values.shape[1]) + 0.5)
     y = shift.f + shift.e * (np.arange(values.shape[0]) + 0.5)
-    return Grid(str(path), x, y, [values], [Heading("x"), Heading("y"), _heading("value", unit)], crs)
+    return Grid(
+        str(path), x, y, [values], [Heading("x"), Heading("y"), _heading("value", unit)], crs
+    )
 
 
 def read_netcdf(path: Path, value: Any, most: int) -> Grid | Table:
@@ -103,9 +122,13 @@ def read_netcdf(path: Path, value: Any, most: int) -> Grid | Table:
 def from_xarray(source: Any, name: str, value: Any, most: int) -> Grid | Table:
     import pandas as pd
 
-    dataset = source if hasattr(source, "data_vars") else source.to_dataset(name=source.name or "value")
+    dataset = (
+        source if hasattr(source, "data_vars") else source.to_dataset(name=source.name or "value")
+    )
     dataset = dataset.squeeze()
-    headings = {key: _heading(key, item.attrs.get("units")) for key, item in dataset.variables.items()}
+    headings = {
+        key: _heading(key, item.attrs.get("units")) for key, item in dataset.variables.items()
+    }
     layers = [key for key, item in dataset.data_vars.items() if item.ndim == 2]
     if not layers:  # Stations along one dimension.
         columns = {headings[k].text: v.values for k, v in dataset.variables.items() if v.ndim == 1}
@@ -116,22 +139,34 @@ def from_xarray(source: Any, name: str, value: Any, most: int) -> Grid | Table:
     if value is not None:
         chosen = choices.column(value, "--value")
     else:
-        familiar = choices.only(lambda h: h.means(headers.ANOMALY) or h.unit in headers.GRAVITY, "--value")
+        familiar = choices.only(
+            lambda h: h.means(headers.ANOMALY) or h.unit in headers.GRAVITY, "--value"
+        )
         chosen = familiar if familiar is not None else choices.only(lambda _: True, "--value") or 0
     data = dataset[layers[chosen]]
     _check_size(name, data.shape, most)
     if not all(dimension in dataset.coords for dimension in data.dims):
         raise ValueError(f"{name} has no coordinates for its dimensions {data.dims}")
     north, east = data.dims
-    eastward, northward = headers.EASTING | headers.LONGITUDE | {"x"}, headers.NORTHING | headers.LATITUDE | {"y"}
+    eastward, northward = (
+        headers.EASTING | headers.LONGITUDE | {"x"},
+        headers.NORTHING | headers.LATITUDE | {"y"},
+    )
     if headings[north].means(eastward) or headings[east].means(northward):
         north, east = east, north
-    keys = [data.name] + [k for k, v in dataset.variables.items() if k != data.name and set(v.dims) == {north, east}]
-    attributes = [dataset.attrs, data.attrs] + [v.attrs for v in dataset.variables.values() if v.ndim == 0]
-    crs = next((own[k] for k in ("crs_wkt", "spatial_ref", "crs") for own in attributes if k in own), None)
+    keys = [data.name] + [
+        k for k, v in dataset.variables.items() if k != data.name and set(v.dims) == {north, east}
+    ]
+    attributes = [dataset.attrs, data.attrs] + [
+        v.attrs for v in dataset.variables.values() if v.ndim == 0
+    ]
+    crs = next(
+        (own[k] for k in ("crs_wkt", "spatial_ref", "crs") for own in attributes if k in own), None
+    )
     return Grid(
         name,
-        *(np.asarray(dataset[axis], dtype=float) for axis in (east, north)),
+        np.asarray(dataset[east], dtype=float),
+        np.asarray(dataset[north], dtype=float),
         [np.asarray(dataset[key].transpose(north, east), dtype=float) for key in keys],
         [headings[key] for key in (east, north, *keys)],
         crs,

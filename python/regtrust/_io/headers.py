@@ -68,8 +68,8 @@ class Heading:
                 return text[: match.start()], clean_unit(text[match.end() :])
         if clean_unit(text) in _KNOWN:
             return text, clean_unit(text)
-        if match := re.fullmatch(r"(.*[a-z])(Km|KM|MGal|UGal)", text):
-            return match[1], clean_unit(match[2])
+        if joined := re.fullmatch(r"(.*[a-z])(Km|KM|MGal|UGal)", text):
+            return joined[1], clean_unit(joined[2])
         return text, ""
 
     @property
@@ -94,7 +94,9 @@ class Heading:
     def factor(self, units: dict[str, float], kind: str) -> float:
         """What turns this column into the package's unit of that kind."""
         if self.unit and self.unit not in units:
-            raise ValueError(f"column {self.text!r} is in {self.unit}, which is not a unit of {kind}")
+            raise ValueError(
+                f"column {self.text!r} is in {self.unit}, which is not a unit of {kind}"
+            )
         return units.get(self.unit, 1.0)
 
     @property

@@ -9,13 +9,19 @@ import numpy as np
 
 from regtrust._arrays import Array
 
-BLANKS = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?", "nd", "<na>"])
+BLANKS = frozenset(
+    ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?", "nd", "<na>"]
+)
 _NO_DATA = (-999, -999.25, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
-_SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": None, "\u202f": None, "\u2009": None, "'": None, "’": None})
-_SPELLING |= {0xFF00 + k: 0x20 + k for k in range(1, 0x5F)}  # Full-width forms.
+_SPELLING = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": None, "\u202f": None, "\u2009": None, "'": None, "’": None}
+)
+_SPELLING |= {0xFF00 + k: chr(0x20 + k) for k in range(1, 0x5F)}  # Full-width forms.
 _ACCOUNTING = r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$"  # (1.5) and 1.5- are negative.
 _GROUPED = {mark: rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+" for mark in ",."}
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:[ed][+-]?\d+)?[nsew]?", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"[+-]?(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:[ed][+-]?\d+)?[nsew]?", re.IGNORECASE
+)
 _SPACED = r"(?<=\d) (?=\d{3}(?:\D|$))"
 
 
@@ -42,7 +48,7 @@ def decimal_mark(fields: list[str]) -> str | None:
             if not re.fullmatch(_GROUPED[last], field):
                 votes[last] += field.count(last) == 1
             elif field.count(last) > 1:
-                votes[",." .replace(last, "")] += 1
+                votes[",.".replace(last, "")] += 1
     return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
 
 
@@ -62,9 +68,13 @@ def parse(column: Any, file_mark: str | None) -> tuple[Array, Array, Array]:
     mark = mark or "."
     other = ",.".replace(mark, "")
     grouped = text.str.fullmatch(rf"{_GROUPED[other]}(?:\{mark}\d*)?")
-    text = text.where(~grouped, text.str.replace(other, "", regex=False)).str.replace(mark, ".", regex=False)
+    text = text.where(~grouped, text.str.replace(other, "", regex=False)).str.replace(
+        mark, ".", regex=False
+    )
     text = text.str.replace(r"(?<=[\d.])[dD](?=[+-]?\d+$)", "e", regex=True)
-    readable = np.isfinite(pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan))
+    readable = np.isfinite(
+        pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    )
     values = np.full(len(text), np.nan)
     values[readable] = text.to_numpy(dtype=object)[readable].astype(float)  # Correctly rounded.
     return values, ~readable & ~blank, unsure
@@ -81,7 +91,9 @@ def blank_no_data(values: Array, measured: bool) -> Array:
 
 def parse_degrees(column: Any) -> Array:
     """Angles with a hemisphere letter, in decimal degrees or a GPS's dddmm.mmm; else NaN."""
-    parts = column.astype(str).str.strip().str.upper().str.extract(r"^(\d+)[.,](\d*)\s*°?\s*([NSEW])$")
+    parts = (
+        column.astype(str).str.strip().str.upper().str.extract(r"^(\d+)[.,](\d*)\s*°?\s*([NSEW])$")
+    )
     values = (parts[0] + "." + parts[1]).to_numpy(dtype=float, na_value=np.nan)
     minutes = (parts[0].str.len() > 3).to_numpy(dtype=bool, na_value=False)
     values = np.where(minutes, values // 100 + values % 100 / 60, values)

@@ -53,13 +53,18 @@ class Table:
                 return found
         if text.isdecimal() and 1 <= int(text) <= len(self.headings):
             return int(text) - 1
-        raise ValueError(f"{self.name} has no column {text!r} for {flag}; its columns are {self.listing()}")
+        raise ValueError(
+            f"{self.name} has no column {text!r} for {flag}; its columns are {self.listing()}"
+        )
 
     def only(self, test: Callable[[Heading], bool], flag: str, taken: Any = ()) -> int | None:
         """The one column that passes the test, if any."""
         found = [k for k, heading in enumerate(self.headings) if k not in taken and test(heading)]
         if len(found) > 1:
-            raise ValueError(f"several columns of {self.name} could be meant ({self.listing(found)}); choose with {flag}")
+            raise ValueError(
+                f"several columns of {self.name} could be meant ({self.listing(found)}); "
+                f"choose with {flag}"
+            )
         return found[0] if found else None
 
     def numeric_columns(self) -> list[int]:
@@ -67,7 +72,8 @@ class Table:
         return [
             k
             for k in range(len(self.headings))
-            if 2 * sum(numbers.looks_numeric(str(v)) for v in sample[k].dropna()) > sample[k].count()
+            if 2 * sum(numbers.looks_numeric(str(v)) for v in sample[k].dropna())
+            > sample[k].count()
         ]
 
     def values(self, column: int, *, measured: bool = False, degrees: bool = False) -> Array:
@@ -80,14 +86,16 @@ class Table:
         if unsure.any():
             row = int(np.argmax(unsure))
             raise ValueError(
-                f"{self._where(row)} has {entries.iloc[row]!r}, where the comma could mark decimals "
-                "or thousands; save the file without separators of thousands, and with decimal points"
+                f"{self._where(row)} has {entries.iloc[row]!r}, where the comma could mark "
+                "decimals "
+                "or thousands; save the file without separators of thousands, and with "
+                "decimal points"
             )
-        faults = {
-            int(row): f"has {str(entries.iloc[row])[:40]!r} in {self.label(column)!r}, which is not a number"
-            for row in np.flatnonzero(unreadable)[:3]
-        }
-        for row, fault in sorted({**faults, **self.damaged}.items())[:3]:
+        faults = dict(self.damaged)
+        for row in np.flatnonzero(unreadable)[:3].tolist():
+            entry = str(entries.iloc[row])[:40]
+            faults[row] = f"has {entry!r} in {self.label(column)!r}, which is not a number"
+        for row, fault in sorted(faults.items())[:3]:
             if not self.lenient:
                 raise ValueError(f"{self._where(row)} {fault}")
             warnings.warn(f"{self._where(row)} {fault}; it is taken as missing", stacklevel=2)

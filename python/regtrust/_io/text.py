@@ -58,7 +58,9 @@ def parse(lines: list[str], name: str, delimiter: str | None = None) -> Table:
     rows = _content(lines)
     step = max(1, len(rows) // _SAMPLE)
     sample = [line for _, line in rows[::step]]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda mark: _score(sample[:: 1 + len(sample) // 30], mark))
+    delimiter = delimiter or max(
+        _DELIMITERS, key=lambda mark: _score(sample[:: 1 + len(sample) // 30], mark)
+    )
     fields = [row for line in sample if _is_data(row := _split(line, delimiter))]
     if not fields:
         example = f"; line {rows[-1][0]} reads {rows[-1][1][:60]!r}" if rows else ""
@@ -135,7 +137,12 @@ def _score(sample: list[str], delimiter: str | None) -> float:
     """Rows of two numbers or more, less a little for fields that are half a number."""
     rows = [_split(line, delimiter) for line in sample]
     counts = [sum(map(numbers.looks_numeric, row)) for row in rows]
-    spoiled = sum(bool(re.fullmatch(r"[-+\d.]+([ \t;|]+[-+\d.]+)+", field.strip())) and not numbers.looks_numeric(field) for row in rows for field in row)
+    spoiled = sum(
+        bool(re.fullmatch(r"[-+\d.]+([ \t;|]+[-+\d.]+)+", field.strip()))
+        and not numbers.looks_numeric(field)
+        for row in rows
+        for field in row
+    )
     return sum((count >= 2) + 0.001 * (count > 0) for count in counts) - 0.01 * spoiled
 
 
@@ -153,7 +160,11 @@ def _first_row(rows: list[tuple[int, str]], delimiter: str | None, width: int) -
             first = next(later for later in data if later > k)
             break
     # A blank or damaged row at the top belongs to the data, so that it is counted or named.
-    while first and 0 < numeric[first - 1] and (len(split[first - 1]) == width or numeric[first - 1] == len(split[first - 1])):
+    while (
+        first
+        and numeric[first - 1] > 0
+        and (len(split[first - 1]) == width or numeric[first - 1] == len(split[first - 1]))
+    ):
         if first == 1 and not numbers.looks_numeric(split[0][0]):
             break
         first -= 1
@@ -174,21 +185,31 @@ def _headings(above: list[str], delimiter: str | None, width: int, name: str) ->
             stray = text
     if not found:
         if re.search(r"(?<![a-z])(km|[uµμ]gal|lon|longitude)(?![a-z])", stray, re.IGNORECASE):
-            raise ValueError(f"the header of {name} ({stray.strip()[:60]!r}) does not have one name for each of its {width} columns")
+            raise ValueError(
+                f"the header of {name} ({stray.strip()[:60]!r}) does not have one name for "
+                f"each of its {width} columns"
+            )
         return [Heading("")] * width
     nearest = found[0][1]
     if len(found) > 1 and all(not unit or headers.is_unit(unit) for unit in nearest):
         units = [unit.strip("()[]") for unit in nearest] + [""] * len(found[1][1])
-        return [Heading(f"{text} ({unit})" if unit else text) for text, unit in zip(found[1][1], units, strict=False)]
+        return [
+            Heading(f"{text} ({unit})" if unit else text)
+            for text, unit in zip(found[1][1], units, strict=False)
+        ]
     # A title or a remark can have as many words as there are columns, but not their names.
-    best = max(found, key=lambda one: (sum(Heading(text).is_familiar for text in one[1]), not one[0]))
+    best = max(
+        found, key=lambda one: (sum(Heading(text).is_familiar for text in one[1]), not one[0])
+    )
     return [Heading(text) for text in best[1]]
 
 
 def _header_fields(text: str, delimiter: str | None, width: int) -> list[str] | None:
     if delimiter and delimiter in text:
         fields = [field.strip() for field in _split(text, delimiter)]
-        return fields + [""] * (width - len(fields)) if len(fields) >= width - 1 or width < 2 else None
+        return (
+            fields + [""] * (width - len(fields)) if len(fields) >= width - 1 or width < 2 else None
+        )
     text = text.strip()
     for fields in (
         _split(text, None),
@@ -197,12 +218,16 @@ def _header_fields(text: str, delimiter: str | None, width: int) -> list[str] | 
         re.split(r"(?<=[)\]])\s+", text),
         text.split(","),
     ):
-        if len(fields) == width and not any(field[:1] in "([" for field in fields[1:] if fields[0][:1] not in "(["):
+        if len(fields) == width and not any(
+            field[:1] in "([" for field in fields[1:] if fields[0][:1] not in "(["
+        ):
             return [field.strip() for field in fields]
     return None
 
 
-def _even_rows(body: list[str], delimiter: str | None, width: int, named: int) -> tuple[list[str], dict[int, str]]:
+def _even_rows(
+    body: list[str], delimiter: str | None, width: int, named: int
+) -> tuple[list[str], dict[int, str]]:
     """Blanks the rows with too few or too many fields, which may have shifted, and says why."""
     damaged = {}
     for row, line in enumerate(body):
@@ -213,6 +238,9 @@ def _even_rows(body: list[str], delimiter: str | None, width: int, named: int) -
         if len(fields) > named and delimiter and not "".join(fields[named:]).strip():
             body[row] = line.rstrip(f" {delimiter}") or delimiter
         elif not width <= len(fields) <= named:
-            damaged[row] = f"has {len(fields)} field{'s' * (len(fields) != 1)}, but the other rows have {width}"
+            damaged[row] = (
+                f"has {len(fields)} field{'s' * (len(fields) != 1)}, but the other rows have "
+                f"{width}"
+            )
             body[row] = (delimiter or " ").join(["nan"] * width)
     return body, damaged

@@ -21,19 +21,28 @@ def suffix(path: PathLike) -> str:
     return Path(path).suffix.lower()
 
 
-def check_output(path: PathLike | None, flag: str, suffixes: tuple[str, ...], inputs: Iterable[Any]) -> None:
+def check_output(
+    path: PathLike | None, flag: str, suffixes: tuple[str, ...], inputs: Iterable[Any]
+) -> None:
     """Refuses before the work what would fail, or do harm, after it."""
     if path is None:
         return
     target = Path(path)
     for source in inputs:
-        if isinstance(source, str | os.PathLike) and target.exists() and Path(source).exists() and target.samefile(source):
+        if (
+            isinstance(source, str | os.PathLike)
+            and target.exists()
+            and Path(source).exists()
+            and target.samefile(source)
+        ):
             raise ValueError(f"{flag} {path} is an input file, and will not be overwritten")
     if suffix(path) not in suffixes or target.is_dir():
         raise ValueError(f"{flag} {path} must be a file that ends in one of {', '.join(suffixes)}")
     folder = target.resolve().parent
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise FileNotFoundError(f"{flag} {path} is in a folder that is missing or cannot be written")
+        raise FileNotFoundError(
+            f"{flag} {path} is in a folder that is missing or cannot be written"
+        )
     if suffix(path) in NETCDF:
         need("xarray", "writing netCDF")
         need("netCDF4", "writing netCDF")
@@ -44,17 +53,25 @@ def check_output(path: PathLike | None, flag: str, suffixes: tuple[str, ...], in
 def write_csv(path: PathLike, frames: Iterable[Any]) -> None:
     with replacing(path) as temporary, open(temporary, "w", newline="") as file:
         for k, frame in enumerate(frames):
-            frame.to_csv(file, header=k == 0, index=False, float_format="%.12g", lineterminator="\n")
+            frame.to_csv(
+                file, header=k == 0, index=False, float_format="%.12g", lineterminator="\n"
+            )
 
 
-def write_netcdf(path: PathLike, variables: dict[str, Any], coordinates: dict[str, Any], crs: Any) -> None:
+def write_netcdf(
+    path: PathLike, variables: dict[str, Any], coordinates: dict[str, Any], crs: Any
+) -> None:
     """Each entry is (dimensions, values, unit). The coordinate system follows the CF convention."""
 
     def described(entries: dict[str, Any], extra: dict[str, str]) -> dict[str, Any]:
-        return {k: (dims, values, {"units": unit, **extra}) for k, (dims, values, unit) in entries.items()}
+        return {
+            k: (dims, values, {"units": unit, **extra})
+            for k, (dims, values, unit) in entries.items()
+        }
 
     dataset = need("xarray", "writing netCDF").Dataset(
-        described(variables, {"grid_mapping": "spatial_ref"} if crs else {}), described(coordinates, {})
+        described(variables, {"grid_mapping": "spatial_ref"} if crs else {}),
+        described(coordinates, {}),
     )
     for axis, names in (("X", ("easting", "longitude")), ("Y", ("northing", "latitude"))):
         for name in set(names) & set(dataset.dims):
@@ -71,11 +88,20 @@ def write_geotiff(path: PathLike, x: Array, y: Array, bands: dict[str, Array], c
     rasterio = need("rasterio", "writing GeoTIFF")
     dx, dy = np.ptp(x) / (x.size - 1), np.ptp(y) / (y.size - 1)
     layout = {
-        **{"width": x.size, "height": y.size, "count": len(bands), "dtype": "float64", "nodata": np.nan},
+        **{
+            "width": x.size,
+            "height": y.size,
+            "count": len(bands),
+            "dtype": "float64",
+            "nodata": np.nan,
+        },
         "transform": rasterio.Affine(dx, 0, x[0] - dx / 2, 0, -dy, y[-1] + dy / 2),
         "crs": crs.to_wkt() if hasattr(crs, "to_wkt") else crs,
     }
-    with replacing(path) as temporary, rasterio.open(temporary, "w", driver="GTiff", **layout) as raster:
+    with (
+        replacing(path) as temporary,
+        rasterio.open(temporary, "w", driver="GTiff", **layout) as raster,
+    ):
         for k, (name, values) in enumerate(bands.items(), 1):
             raster.write(values[::-1], k)
             raster.set_band_description(k, name)

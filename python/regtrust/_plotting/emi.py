@@ -23,7 +23,9 @@ def _colours(conductivity: Array) -> LogNorm:
 def _colour_bar(figure: Figure, image: Any, axes: Any) -> None:
     decades = np.log10(image.norm.vmax / image.norm.vmin)
     ticks = LogLocator(subs=range(1, 10) if decades < 1 else (1, 2, 5) if decades < 3 else (1,))
-    bar = figure.colorbar(image, ax=axes, label="Conductivity (mS/m)", ticks=ticks, format="%g", extend="both")
+    bar = figure.colorbar(
+        image, ax=axes, label="Conductivity (mS/m)", ticks=ticks, format="%g", extend="both"
+    )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
 
@@ -35,7 +37,9 @@ def section(distance: Array, tops: Array, conductivity: Array, misfit: Array, la
     margin = np.ptp(x) / (2 * x.size) or 0.5
     sides = np.r_[x[0] - margin, (x[1:] + x[:-1]) / 2, x[-1] + margin]
     depths = np.append(tops, 1.2 * tops[-1] or 1.0)
-    image = below.pcolormesh(sides, depths, conductivity[order].T, norm=_colours(conductivity), rasterized=True)
+    image = below.pcolormesh(
+        sides, depths, conductivity[order].T, norm=_colours(conductivity), rasterized=True
+    )
     below.set(xlabel=label, ylabel="Depth (m)", ylim=(depths[-1], 0))
     _colour_bar(figure, image, below)
     above.plot(x, misfit[order], ".", color="0.3")
@@ -48,11 +52,20 @@ def slices(x: Array, y: Array, tops: Array, conductivity: Array, misfit: Array) 
     height = np.clip(3.4 * np.ptp(y) / np.ptp(x), 1.5, 5) + 0.8
     figure = Figure(figsize=(13, 2 * height), layout="compressed")
     panels = figure.subplots(2, 3, sharex=True, sharey=True).ravel()
-    style = {"s": np.clip(3e4 / x.size, 0.5, 60), "linewidths": 0, "marker": "s", "rasterized": True}
+    style = {
+        "s": np.clip(3e4 / x.size, 0.5, 60),
+        "linewidths": 0,
+        "marker": "s",
+        "rasterized": True,
+    }
     colours = _colours(conductivity)
     for panel, k in zip(panels, layers, strict=False):
         image = panel.scatter(x, y, c=conductivity[:, k], norm=colours, **style)
-        panel.set_title(f"{tops[k]:.2g} to {tops[k + 1]:.2g} m" if k + 1 < tops.size else f"Below {tops[k]:.2g} m")
+        panel.set_title(
+            f"{tops[k]:.2g} to {tops[k + 1]:.2g} m"
+            if k + 1 < tops.size
+            else f"Below {tops[k]:.2g} m"
+        )
     _colour_bar(figure, image, panels[2])
     largest = np.quantile(np.nan_to_num(misfit), 0.98) or 1.0
     image = panels[-1].scatter(x, y, c=misfit, cmap="magma_r", vmin=0, vmax=largest, **style)

@@ -16,7 +16,9 @@ def _length_unit(positions: Array) -> tuple[float, str]:
     return (1e3, "km") if np.ptp(positions) > 5e3 else (1.0, "m")
 
 
-def profile(stations: Array, anomaly: Array, predicted: Array, axes: list[Array], depth: Array, known: Known) -> Figure:
+def profile(
+    stations: Array, anomaly: Array, predicted: Array, axes: list[Array], depth: Array, known: Known
+) -> Figure:
     figure = Figure(figsize=(8, 6), layout="constrained")
     above, below = figure.subplots(2, sharex=True)
     order, (metres, unit) = np.argsort(stations[0]), _length_unit(axes[0])
@@ -34,7 +36,9 @@ def profile(stations: Array, anomaly: Array, predicted: Array, axes: list[Array]
     return figure
 
 
-def maps(stations: Array, anomaly: Array, predicted: Array, axes: list[Array], depth: Array, known: Known) -> Figure:
+def maps(
+    stations: Array, anomaly: Array, predicted: Array, axes: list[Array], depth: Array, known: Known
+) -> Figure:
     metres, unit = _length_unit(max(axes, key=np.ptp))
     aspect = np.ptp(axes[1]) / np.ptp(axes[0])
     stacked = aspect < 0.4
@@ -43,12 +47,18 @@ def maps(stations: Array, anomaly: Array, predicted: Array, axes: list[Array], d
     panels = figure.subplots(*((3, 1) if stacked else (1, 3)), sharex=True, sharey=True)
     steps = np.array([axis[1] - axis[0] for axis in axes])
     nodes = (stations - [[axis[0]] for axis in axes]) / steps[:, None]
-    extent = [(axis[k] + side * step / 2) / metres for axis, step in zip(axes, steps, strict=True) for k, side in ((0, -1), (-1, 1))]
+    extent = [
+        (axis[k] + side * step / 2) / metres
+        for axis, step in zip(axes, steps, strict=True)
+        for k, side in ((0, -1), (-1, 1))
+    ]
 
     def show(panel: Any, values: Array, **style: Any) -> Any:
         if values.ndim == 1 and np.abs(nodes - nodes.round()).max() > 1e-6:
             area = np.clip(2.5e4 / values.size, 0.5, 40)
-            return panel.scatter(*stations / metres, area, values, linewidths=0, rasterized=True, **style)
+            return panel.scatter(
+                *stations / metres, area, values, linewidths=0, rasterized=True, **style
+            )
         image = values
         if values.ndim == 1:
             image = np.full(depth.shape, np.nan)
@@ -57,14 +67,21 @@ def maps(stations: Array, anomaly: Array, predicted: Array, axes: list[Array], d
 
     residual = anomaly - predicted
     limit = np.quantile(np.abs(residual), 0.99) or 1.0
-    layers = (
+    layers: tuple[tuple[str, str, Array, dict[str, Any]], ...] = (
         ("Anomaly", "mGal", anomaly, {"cmap": "viridis"}),
-        ("Residual (data less fit)", "mGal", residual, {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}),
+        (
+            "Residual (data less fit)",
+            "mGal",
+            residual,
+            {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit},
+        ),
         ("Depth", "m", depth, {"cmap": "YlOrBr"}),
     )
     for panel, (title, label, values, style) in zip(panels, layers, strict=True):
         figure.colorbar(show(panel, values, **style), label=f"{title.split()[0]} ({label})")
-        panel.set(title=title, xlabel=f"Easting ({unit})", ylabel=f"Northing ({unit})", aspect="equal")
+        panel.set(
+            title=title, xlabel=f"Easting ({unit})", ylabel=f"Northing ({unit})", aspect="equal"
+        )
         panel.ticklabel_format(useOffset=False, style="plain")
         panel.locator_params(axis="x", nbins=4)
         if known:

@@ -32,7 +32,15 @@ def draw(panels: list[Panel]) -> Any:
         if panel.image is not None:
             figure.colorbar(axes.contourf(panel.image.T, 12, extent=(0, 1, 0, 1)))
         for label, (x, y) in panel.curves.items():
-            style = "k-" if label == "truth" else ".-" if 2 < np.size(x) < 25 else "--" if np.size(x) == 2 else "-"
+            style = (
+                "k-"
+                if label == "truth"
+                else ".-"
+                if 2 < np.size(x) < 25
+                else "--"
+                if np.size(x) == 2
+                else "-"
+            )
             axes.plot(x, y, style, linewidth=1.2, label=label)
         for name in panel.log:
             axes.set(**{f"{name}scale": "log"})

@@ -10,16 +10,24 @@ from matplotlib.ticker import MaxNLocator
 from regtrust._arrays import Array
 
 
-def draw(x: Array, data: Array, predicted: Array, history: dict[str, Array], std: Array | None) -> Figure:
+def draw(
+    x: Array, data: Array, predicted: Array, history: dict[str, Array], std: Array | None
+) -> Figure:
     figure = Figure(figsize=(12, 3.8), layout="constrained")
     solution, fit, progress = figure.subplots(1, 3)
     _solution(solution, np.squeeze(x), std)
 
     if np.squeeze(data).ndim == 2 and not np.iscomplexobj(data):
-        figure.colorbar(fit.imshow(np.squeeze(data - predicted), cmap="RdBu_r", origin="lower", aspect="auto"))
+        figure.colorbar(
+            fit.imshow(np.squeeze(data - predicted), cmap="RdBu_r", origin="lower", aspect="auto")
+        )
         fit.set(title="Data less fit", xlabel="Column", ylabel="Row")
     else:
-        parts = {" (real)": np.real, " (imaginary)": np.imag} if np.iscomplexobj(data) else {"": np.real}
+        parts = (
+            {" (real)": np.real, " (imaginary)": np.imag}
+            if np.iscomplexobj(data)
+            else {"": np.real}
+        )
         for label, part in parts.items():
             fit.plot(part(data).ravel(), ".", markersize=4, alpha=0.6, label=f"Data{label}")
             fit.plot(part(predicted).ravel(), label=f"Fit{label}")
@@ -49,6 +57,8 @@ def _solution(axes: Axes, x: Array, std: Array | None) -> None:
     x = x.ravel()
     axes.plot(x, "o" if x.size < 12 else "-")
     if std is not None:
-        axes.fill_between(range(x.size), x - std.ravel(), x + std.ravel(), alpha=0.25, label="± 1 std")
+        axes.fill_between(
+            range(x.size), x - std.ravel(), x + std.ravel(), alpha=0.25, label="± 1 std"
+        )
         axes.legend()
     axes.set(title="Solution", xlabel="Entry", ylabel="x")

@@ -29,7 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             summary = command(**flags)
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"regtrust: error: {' '.join(str(error).split()) or 'out of memory'}", file=sys.stderr)
+        print(
+            f"regtrust: error: {' '.join(str(error).split()) or 'out of memory'}", file=sys.stderr
+        )
         return 2
     except KeyboardInterrupt:
         print("regtrust: interrupted", file=sys.stderr)

@@ -30,15 +30,21 @@ def demo(**flags: Any) -> Summary:
     import pandas as pd
 
     def basin(x: Any) -> Any:
-        return 1800 * np.exp(-(((x - 12e3) / 4e3) ** 2)) + 900 * np.exp(-(((x - 20e3) / 2.5e3) ** 2))
+        return 1800 * np.exp(-(((x - 12e3) / 4e3) ** 2)) + 900 * np.exp(
+            -(((x - 20e3) / 2.5e3) ** 2)
+        )
 
     stations, fine = np.linspace(0, 30e3, 81), np.linspace(0, 30e3, 401)
     anomaly = regtrust.models.GravityProfile(stations, fine, -400)(basin(fine))
     anomaly += np.random.default_rng(0).normal(0, 0.15, stations.size)
     flags = {"out": "regtrust-demo.csv", "plot": "regtrust-demo.png", **flags}
-    found = regtrust.surveys.invert_gravity(pd.DataFrame({"x": stations, "gravity": anomaly}), -400, **flags)
+    found = regtrust.surveys.invert_gravity(
+        pd.DataFrame({"x": stations, "gravity": anomaly}), -400, **flags
+    )
     error = found.table["depth"] - basin(found.table["x"])
-    return _with_files(found.summary | {"rms_depth_error": float(np.sqrt(np.mean(error**2)))}, flags)
+    return _with_files(
+        found.summary | {"rms_depth_error": float(np.sqrt(np.mean(error**2)))}, flags
+    )
 
 
 def reproduce(table: str | None, plot: str | None = None) -> Summary:
@@ -55,9 +61,14 @@ def reproduce(table: str | None, plot: str | None = None) -> Summary:
         Path(plot).mkdir(exist_ok=True)
     reports = {name: TABLES[name]() for name in tqdm(names, desc="regtrust", unit=" papers")}
     if plot is not None and one_file:
-        writing.write_figure(plot, panels.draw([panel for report in reports.values() for panel in report.panels]))
+        writing.write_figure(
+            plot, panels.draw([panel for report in reports.values() for panel in report.panels])
+        )
     elif plot is not None:
         for name, report in reports.items():
             writing.write_figure(Path(plot, f"{name}.png"), panels.draw(report.panels))
-    tables = {name: {"title": own.title, "note": own.note, "rows": own.rows} for name, own in reports.items()}
+    tables = {
+        name: {"title": own.title, "note": own.note, "rows": own.rows}
+        for name, own in reports.items()
+    }
     return {"success": True, "tables": tables, **({"plot": plot} if plot else {})}

@@ -20,13 +20,20 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build() -> argparse.ArgumentParser:
-    parser = _Parser(prog="regtrust", description="Regularizing trust regions for ill-posed problems.")
+    parser = _Parser(
+        prog="regtrust", description="Regularizing trust regions for ill-posed problems."
+    )
     parser.add_argument("--version", action="version", version=f"regtrust {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, purpose: str) -> Any:
         own = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
-        own.add_argument("--json", action="store_true", default=False, help="print the summary as one JSON object")
+        own.add_argument(
+            "--json",
+            action="store_true",
+            default=False,
+            help="print the summary as one JSON object",
+        )
         return own.add_argument
 
     add = command("gravity", "invert a gravity profile or map for the depth of an interface")
@@ -35,52 +42,146 @@ def build() -> argparse.ArgumentParser:
     add = command("emi", "invert conductivity soundings for a layered earth")
     _add_emi(add)
     _add_outputs(add, ".csv or .nc")
-    _add_outputs(command("demo", "invert a generated basin, into regtrust-demo.csv and .png"), ".csv or .nc")
+    _add_outputs(
+        command("demo", "invert a generated basin, into regtrust-demo.csv and .png"), ".csv or .nc"
+    )
     add = command("reproduce", "recompute the papers' results beside the published ones")
-    add("table", nargs="?", default=None, metavar="TABLE", help="wang-yuan, wang-yuan-cg, slides or elliptical (default: all)")
-    add("--plot", nargs="?", const="regtrust-figures", metavar="PATH", help="draw the figures, into a folder or one picture file")
+    add(
+        "table",
+        nargs="?",
+        default=None,
+        metavar="TABLE",
+        help="wang-yuan, wang-yuan-cg, slides or elliptical (default: all)",
+    )
+    add(
+        "--plot",
+        nargs="?",
+        const="regtrust-figures",
+        metavar="PATH",
+        help="draw the figures, into a folder or one picture file",
+    )
     return parser
 
 
 def _add_outputs(add: Any, formats: str) -> None:
-    add("--method", choices=_BY_NAME, metavar="NAME", help=f"one of {', '.join(_BY_NAME)} (default: auto)")
+    add(
+        "--method",
+        choices=_BY_NAME,
+        metavar="NAME",
+        help=f"one of {', '.join(_BY_NAME)} (default: auto)",
+    )
     add("--out", metavar="FILE", help=f"write the result: {formats}")
     add("--plot", metavar="FILE", help="draw the result: .png, .pdf, .svg or .jpg")
 
 
 def _add_gravity(add: Any) -> None:
     add("source", metavar="FILE", help="a table, Excel, netCDF, Surfer or GeoTIFF file")
-    add("--density", required=True, metavar="D", help="kg/m3 above the interface less that below, or pairs like 0:-500,1000:-330")
+    add(
+        "--density",
+        required=True,
+        metavar="D",
+        help="kg/m3 above the interface less that below, or pairs like 0:-500,1000:-330",
+    )
     add("--decay", type=float, metavar="PER_KM", help="the contrast nears --deep at this rate")
     add("--deep", type=float, metavar="D", help="the contrast at great depth (default: 0)")
-    add("--reference-depth", type=float, metavar="Z", help="the depth that gives no anomaly (default: 0)")
+    add(
+        "--reference-depth",
+        type=float,
+        metavar="Z",
+        help="the depth that gives no anomaly (default: 0)",
+    )
     add("--sigma", type=float, metavar="S", help="the noise in mGal (default: estimated)")
-    add("--x", metavar="COL", help="the column of distance, easting or longitude: a name, or a number from 1")
+    add(
+        "--x",
+        metavar="COL",
+        help="the column of distance, easting or longitude: a name, or a number from 1",
+    )
     add("--y", metavar="COL", help="the column of northing or latitude")
     add("--value", metavar="COL", help="the column, variable or band of the anomaly")
-    add("--coordinates", choices=("m", "km", "degrees"), help="the unit of positions, if the file does not say")
-    add("--height", type=float, metavar="METRES", help="of the stations above the model's top (default: 0)")
+    add(
+        "--coordinates",
+        choices=("m", "km", "degrees"),
+        help="the unit of positions, if the file does not say",
+    )
+    add(
+        "--height",
+        type=float,
+        metavar="METRES",
+        help="of the stations above the model's top (default: 0)",
+    )
     add("--height-column", metavar="COL", help="the same for each station")
     add("--elevation", metavar="COL", help="the column of the ground's elevation")
-    add("--cell-size", type=float, metavar="METRES", help="default: from the spacing of the stations")
-    add("--edges", choices=("finite", "extend"), help="extend the outer cells far past the survey (default: finite)")
+    add(
+        "--cell-size",
+        type=float,
+        metavar="METRES",
+        help="default: from the spacing of the stations",
+    )
+    add(
+        "--edges",
+        choices=("finite", "extend"),
+        help="extend the outer cells far past the survey (default: finite)",
+    )
     add("--profile", action="store_true", help="treat the stations as a profile")
     add("--map", action="store_true", help="treat the stations as a map")
     add("--known", metavar="FILE", help="a table of positions with known depth or elevation")
-    add("--regional", choices=("none", "constant", "plane"), help="a regional field to solve for (default: none)")
+    add(
+        "--regional",
+        choices=("none", "constant", "plane"),
+        help="a regional field to solve for (default: none)",
+    )
 
 
 def _add_emi(add: Any) -> None:
-    add("source", metavar="FILE", help="a table with columns like HCP1.48f10000h1, or a raw CMD export")
-    add("--instrument", metavar="NAME", help="cmd-explorer, cmd-mini-explorer or cmd-mini-explorer-6l")
-    add("--orientation", type=str.upper, choices=("HCP", "VCP"), help="of the coils in a raw export")
-    add("--frequency", type=float, metavar="HZ", help="default: from the columns' names or the instrument")
-    add("--height", type=float, metavar="METRES", help="of the coils (default: from the columns' names, else 0)")
-    add("--reading", choices=("lin", "halfspace"), help="how the meter defines apparent conductivity (default: lin)")
+    add(
+        "source",
+        metavar="FILE",
+        help="a table with columns like HCP1.48f10000h1, or a raw CMD export",
+    )
+    add(
+        "--instrument",
+        metavar="NAME",
+        help="cmd-explorer, cmd-mini-explorer or cmd-mini-explorer-6l",
+    )
+    add(
+        "--orientation", type=str.upper, choices=("HCP", "VCP"), help="of the coils in a raw export"
+    )
+    add(
+        "--frequency",
+        type=float,
+        metavar="HZ",
+        help="default: from the columns' names or the instrument",
+    )
+    add(
+        "--height",
+        type=float,
+        metavar="METRES",
+        help="of the coils (default: from the columns' names, else 0)",
+    )
+    add(
+        "--reading",
+        choices=("lin", "halfspace"),
+        help="how the meter defines apparent conductivity (default: lin)",
+    )
     add("--layers", type=int, metavar="N", help="default: 10")
-    add("--max-depth", type=float, metavar="Z", help="the top of the last layer (default: the widest coil spacing)")
-    add("--error", type=float, metavar="PERCENT", help="the noise (default: estimated across the survey)")
-    add("--error-floor", type=float, metavar="MS_PER_M", help="the least noise (default: --error of the median reading)")
+    add(
+        "--max-depth",
+        type=float,
+        metavar="Z",
+        help="the top of the last layer (default: the widest coil spacing)",
+    )
+    add(
+        "--error",
+        type=float,
+        metavar="PERCENT",
+        help="the noise (default: estimated across the survey)",
+    )
+    add(
+        "--error-floor",
+        type=float,
+        metavar="MS_PER_M",
+        help="the least noise (default: --error of the median reading)",
+    )
     add("--coils", metavar="NAMES", help="keep only these channels, separated by commas")
     add("--jobs", type=int, metavar="N", help="worker processes (default: 1)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-_UNITS = {"cell_size": "m", "min_depth": "m", "max_depth": "m", "rms_depth_error": "m", "error_floor": "mS/m"}
+_UNITS = {
+    "cell_size": "m",
+    "min_depth": "m",
+    "max_depth": "m",
+    "rms_depth_error": "m",
+    "error_floor": "mS/m",
+}
 _LABELS = {"nit": "iterations", "out": "wrote", "plot": "drew"}
 
 
@@ -12,19 +18,26 @@ def text(summary: dict[str, Any]) -> str:
     if "tables" in summary:
         drawn = [f"Figures: {summary['plot']}"] if "plot" in summary else []
         return "\n\n".join([*map(_comparison, summary["tables"].values()), *drawn])
-    units = _UNITS | dict.fromkeys(("sigma", "rms_misfit"), "%" if "soundings" in summary else "mGal")
-    return "\n".join(
-        f"{_LABELS.get(name, name.replace('_', ' ')):>17}: {_value(value)} {units.get(name, '')}".rstrip()
+    units = _UNITS | dict.fromkeys(
+        ("sigma", "rms_misfit"), "%" if "soundings" in summary else "mGal"
+    )
+    lines = (
+        f"{_LABELS.get(name, name.replace('_', ' ')):>17}: {_value(value)} {units.get(name, '')}"
         for name, value in summary.items()
         if name != "success" and value not in ([], {})
     )
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def _value(value: Any) -> str:
     if isinstance(value, dict) and "points" in value:
         return f"{value['count']} depths, with an RMS misfit of {value['rms_misfit']:.3g} m"
     if isinstance(value, dict):
-        return ", ".join(f"{name} = {_value(own)}" for name, own in value.items() if name != "assumed" and own != [])
+        return ", ".join(
+            f"{name} = {_value(own)}"
+            for name, own in value.items()
+            if name != "assumed" and own != []
+        )
     if isinstance(value, list):
         return ", ".join(map(_value, value))
     return f"{value:.{5 if abs(value) > 999 else 3}g}" if isinstance(value, float) else str(value)
@@ -35,7 +48,12 @@ def _comparison(table: dict[str, Any]) -> str:
         sign = "+" if name == "difference" else ""
         return "-" if value is None else value if isinstance(value, str) else f"{value:{sign}.3g}"
 
-    rows = [list(table["rows"][0]), *([cell(*item) for item in row.items()] for row in table["rows"])]
+    rows = [
+        list(table["rows"][0]),
+        *([cell(*item) for item in row.items()] for row in table["rows"]),
+    ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(f"{own:{'<<>>>'[k]}{widths[k]}}" for k, own in enumerate(row)) for row in rows]
+    lines = [
+        "  ".join(f"{own:{'<<>>>'[k]}{widths[k]}}" for k, own in enumerate(row)) for row in rows
+    ]
     return "\n".join([table["title"], table["note"], "", *lines])

@@ -89,14 +89,16 @@ class ClassicalStepper(Stepper):
             return True
         self._rejections += 1
         rounding = EPSILON * self.point.misfit
-        if norm(trial.image) <= rounding or self._rejections >= _MOST_REJECTIONS or (
-            0 <= trial.predicted_reduction <= 0.1 * rounding * self.point.misfit
+        if (
+            norm(trial.image) <= rounding
+            or self._rejections >= _MOST_REJECTIONS
+            or (0 <= trial.predicted_reduction <= 0.1 * rounding * self.point.misfit)
         ):
             raise Finished(Status.STALLED, "No step lowers the misfit.")
         return False
 
     def _feasible_step(self) -> tuple[Inner, Array]:
-        """Holds what crosses a constraint and steps again in the rest, where clipping would crawl."""
+        """Holds what crosses a constraint and steps again, where clipping would crawl."""
         problem, linear, x = self.problem, self.subproblem(), self.point.x
         best: tuple[float, Inner, Array] | None = None
         for _ in range(_PINNING_ROUNDS):

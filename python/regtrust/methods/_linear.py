@@ -36,7 +36,9 @@ class Metric:
     effect that each has had on the data (Moré 1978).
     """
 
-    def __init__(self, problem: Problem, norm: Any, key: Any, J: Jacobian, equilibrate: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, norm: Any, key: Any, J: Jacobian, equilibrate: bool = False
+    ) -> None:
         self.prior = build_prior(norm, problem.shape, padded=True)
         self.deviations = np.sqrt(self.prior.variances(self.prior.start if key is None else key))
         self.scale, self.largest = problem.x_scale, None
@@ -108,7 +110,9 @@ class Linear:
     def pinned(self, entries: Array, step: Array) -> Linear:
         """The same problem, with these entries of the step fixed."""
         free = ~entries if self.free is None else self.free & ~entries
-        return replace(self, free=free, shift=np.where(entries, step, 0 if self.shift is None else self.shift))
+        return replace(
+            self, free=free, shift=np.where(entries, step, 0 if self.shift is None else self.shift)
+        )
 
     def cut(self, gap: Array, step: Array) -> Linear:
         """The same problem, held to the plane through `step` whose normal is `gap`."""

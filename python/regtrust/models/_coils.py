@@ -33,7 +33,7 @@ def parse(name: str) -> Coil | None:
 
 
 def hankel_weights(coils: list[Coil], thinnest: float) -> tuple[Array, Array, Array]:
-    """Wavenumbers λ, their ωμ₀ per mS/m, and the weights that turn Im R(λ) into each coil's reading.
+    """Wavenumbers λ, their ωμ₀ per mS/m, and the weights from Im R(λ) to each coil's reading.
 
     The quadrature Q is −s³∫Im R·λ²e^(−2λh)·J₀(λs) dλ for HCP, the same with J₁ for PRP, and
     −s²∫Im R·λe^(−2λh)·J₁(λs) dλ for VCP. Key's (2009) filter needs R at 401 wavenumbers per coil,
@@ -43,9 +43,11 @@ def hankel_weights(coils: list[Coil], thinnest: float) -> tuple[Array, Array, Ar
 
     base, j0, j1 = hankel.key_401_2009()
     spacings = [coil.spacing for coil in coils]
-    logs = np.arange(math.log(5e-5 / max(spacings)), math.log(200 / min(thinnest, *spacings)), _LOG_STEP)
+    logs = np.arange(
+        math.log(5e-5 / max(spacings)), math.log(200 / min(thinnest, *spacings)), _LOG_STEP
+    )
     frequencies = sorted({coil.frequency for coil in coils})
-    weights = np.zeros((len(coils), len(frequencies), logs.size))
+    weights: Array = np.zeros((len(coils), len(frequencies), logs.size))
     stencil = np.arange(_STENCIL)
     barycentric = np.array([(-1) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
     for row, (orientation, spacing, frequency, height) in zip(weights, coils, strict=True):
@@ -56,9 +58,15 @@ def hankel_weights(coils: list[Coil], thinnest: float) -> tuple[Array, Array, Ar
         apart = (position - first)[:, None] - stencil + 1e-100  # Never quite on a node.
         shares = barycentric / apart
         shares *= (taps / shares.sum(axis=1))[:, None]
-        row[frequencies.index(frequency)] = np.bincount((first[:, None] + stencil).ravel(), shares.ravel(), logs.size)
+        row[frequencies.index(frequency)] = np.bincount(
+            (first[:, None] + stencil).ravel(), shares.ravel(), logs.size
+        )
     weights = weights.reshape(len(coils), -1)
     wavenumbers = np.tile(np.exp(logs), len(frequencies))
     inductions = np.repeat(2e-3 * math.pi * MU0 * np.array(frequencies), logs.size)
     used = (np.abs(weights) > 1e-7 * np.abs(weights).max(axis=1, keepdims=True)).any(axis=0)
-    return wavenumbers[used], inductions[used], (-4 * wavenumbers**2 / inductions * weights)[:, used]
+    return (
+        wavenumbers[used],
+        inductions[used],
+        (-4 * wavenumbers**2 / inductions * weights)[:, used],
+    )

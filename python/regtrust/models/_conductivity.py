@@ -84,7 +84,8 @@ def _checked(name: Any) -> _coils.Coil:
     coil = _coils.parse(str(name))
     if coil is None or not (coil.spacing > 0 and coil.frequency > 0 and coil.height >= 0):
         raise ValueError(
-            f"coils must be named like 'HCP1.48f10000h1' (HCP, VCP or PRP; spacing, hertz, height), "
+            "coils must be named like 'HCP1.48f10000h1' (HCP, VCP or PRP; spacing, hertz, "
+            "height), "
             f"not {name!r}"
         )
     return coil

@@ -25,7 +25,9 @@ _RANGE_STEP = 0.25  # Ranges of log depth are rounded outward, so that iterates 
 _TABLE_INTERVALS = 2**13
 
 
-def depth_range(shallowest: float, deepest: float, shift: float, cell: float) -> tuple[float, float]:
+def depth_range(
+    shallowest: float, deepest: float, shift: float, cell: float
+) -> tuple[float, float]:
     """The interval of log((depth + shift) / (cell/2)) that holds these depths."""
     low, high = (math.log(2 * (z + shift) / cell) / _RANGE_STEP for z in (shallowest, deepest))
     first = max(math.floor(low + 1e-9), 0)
@@ -67,7 +69,9 @@ class Expansion:
         quadrant = [np.arange(n // 2 + 1) for n in self.padded]
         # K is even, so its spectrum is real and even: a cosine transform of one quadrant.
         self.spectra = np.empty((self.heights.size, count, quadrant[0].size, quadrant[1].size))
-        for (k, level), table in zip(np.ndindex(self.spectra.shape[:2]), self.tables(*quadrant), strict=True):
+        for (k, level), table in zip(
+            np.ndindex(self.spectra.shape[:2]), self.tables(*quadrant), strict=True
+        ):
             self.spectra[k, level] = fft.dctn(table, type=1, workers=self.workers)
 
     def _depth(self, logs: Any) -> Any:
@@ -77,7 +81,15 @@ class Expansion:
         """K at these offsets in cells, for each height and, within it, each depth."""
         north, east = (grid.ravel() for grid in np.meshgrid(rows, columns, indexing="ij"))
         dy, dx = self.steps
-        sheets = np.array([(east - 0.5) * dx, (east + 0.5) * dx, (north - 0.5) * dy, (north + 0.5) * dy, 0.0 * east])
+        sheets = np.array(
+            [
+                (east - 0.5) * dx,
+                (east + 0.5) * dx,
+                (north - 0.5) * dy,
+                (north + 0.5) * dy,
+                0.0 * east,
+            ]
+        )
         for height in self.heights:
             stations = np.array([0 * self.depths, 0 * self.depths, self.depths + height])
             table = _core.Rectangle().assemble(stations, sheets, np.ones(east.size))
@@ -114,7 +126,9 @@ class Expansion:
     @cached_property
     def rough(self) -> Expansion:
         """The same in float32, with the few combinations of terms that carry nearly all of it."""
-        rows, columns = (np.unique(np.geomspace(1, n, 24).astype(int)) - 1 for n in self.spectra.shape[2:])
+        rows, columns = (
+            np.unique(np.geomspace(1, n, 24).astype(int)) - 1 for n in self.spectra.shape[2:]
+        )
         samples = self.spectra[:, :, rows][..., columns].swapaxes(0, 1).reshape(len(self.basis), -1)
         sizes = np.abs(samples).max(axis=0)
         U, values, _ = np.linalg.svd(samples / np.maximum(sizes, 1e-3 * sizes.max()), False)

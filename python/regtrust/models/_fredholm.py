@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,9 @@ class Fredholm(Model):
     rule : ``"trapezoid"``, or ``"gauss"`` to integrate the piecewise linear x cell by cell.
     """
 
-    def __init__(self, kernel: Any, t: Any, s: Any, *, derivative: Any = None, rule: str = "trapezoid") -> None:
+    def __init__(
+        self, kernel: Any, t: Any, s: Any, *, derivative: Any = None, rule: str = "trapezoid"
+    ) -> None:
         self._kernel, self._derivative = kernel, derivative
         _compiled(kernel, "kernel")
         if derivative is not None:
@@ -78,7 +79,7 @@ def _compiled(function: Any, name: str) -> _core.CompiledKernel | None:
     """The C++ view of a compiled function, or None for a Python one."""
     if hasattr(function, "address") and hasattr(function, "ctypes"):
         function = function.ctypes
-    if isinstance(function, ctypes._CFuncPtr):
+    if hasattr(function, "restype"):  # From ctypes.
         from scipy import LowLevelCallable
 
         function = LowLevelCallable(function)

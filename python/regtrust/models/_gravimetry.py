@@ -57,7 +57,9 @@ class Gravimetry(LinearizedModel):
 
     def _rows(self, targets: Array, x: Array) -> Array:
         rule = self._rule
-        return rule.to_nodes(_core.LogDerivative(self._H).assemble(targets, rule.sources(x), rule.weights))
+        return rule.to_nodes(
+            _core.LogDerivative(self._H).assemble(targets, rule.sources(x), rule.weights)
+        )
 
     def _fast_jacobian(self, x: Array) -> Operator | None:
         if self._direct:

@@ -51,7 +51,9 @@ class GravityGrid(Interface):
             raise ValueError("stations must be a pair of arrays, (easting, northing)")
         east, north = (np.atleast_1d(finite_array(part, "stations")) for part in stations)
         if east.shape != north.shape:
-            raise ValueError(f"stations has eastings of shape {east.shape}, northings {north.shape}")
+            raise ValueError(
+                f"stations has eastings of shape {east.shape}, northings {north.shape}"
+            )
         self._data_shape = east.shape
         self._targets = np.array([east.ravel(), north.ravel(), station_heights(height, east.shape)])
         steps = [float(np.abs(np.diff(axis)).mean()) for axis in self._axes]

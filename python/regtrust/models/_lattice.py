@@ -15,7 +15,7 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._arrays import Array
-from regtrust._operators import Operator
+from regtrust._operators import Operator, sparse_rows
 from regtrust.models._columns import Columns
 from regtrust.models._expansion import Expansion, depth_range
 from regtrust.models._rim import Rim
@@ -29,7 +29,9 @@ class Lattice:
     """Positions are (row, column) in cells from the lattice's corner."""
 
     @classmethod
-    def fitting(cls, axes: tuple[Array, Array], targets: Array, columns: Columns, reach: float) -> Lattice | None:
+    def fitting(
+        cls, axes: tuple[Array, Array], targets: Array, columns: Columns, reach: float
+    ) -> Lattice | None:
         """None unless the axes are evenly spaced and the stations are over or near the grid."""
         steps = np.array([(axis[-1] - axis[0]) / (axis.size - 1) for axis in axes])
         for axis, step in zip(axes, steps, strict=True):
@@ -43,7 +45,13 @@ class Lattice:
         return cls(cells, np.abs(steps[::-1]), positions, targets[2], columns, reach)
 
     def __init__(
-        self, cells: Array, steps: Array, positions: Array, heights: Array, columns: Columns, reach: float
+        self,
+        cells: Array,
+        steps: Array,
+        positions: Array,
+        heights: Array,
+        columns: Columns,
+        reach: float,
     ) -> None:
         self.steps, self.heights, self.columns = (steps[0], steps[1]), heights, columns
         self.cell, self.size = steps.min(), int(cells.prod())
@@ -71,20 +79,19 @@ class Lattice:
     def _stencil_weights(self, part: slice) -> Array:
         fractions = (self.positions - self.home)[:, part]
         rows, cols = np.stack(
-            [np.prod([(fractions - b) / (a - b) for b in _STENCIL if b != a], axis=0) for a in _STENCIL],
+            [
+                np.prod([(fractions - b) / (a - b) for b in _STENCIL if b != a], axis=0)
+                for a in _STENCIL
+            ],
             axis=-1,
         )
         return (rows[:, :, None] * cols[:, None, :]).reshape(len(rows), -1)
 
     def _build_sampler(self, stencil: Array) -> Any:
-        from scipy.sparse import csr_array
-
-        m = self.heights.size
         offsets = np.add.outer(stencil * self.shape[1], stencil).ravel()
         nodes = np.add.outer(self.home[0] * self.shape[1] + self.home[1], offsets)
-        weights = np.ones(m) if self.on_nodes else self._stencil_weights(slice(None))
-        starts = offsets.size * np.arange(m + 1)
-        return csr_array((weights.ravel(), nodes.ravel(), starts), shape=(m, self.source.size))
+        weights = np.ones(nodes.shape) if self.on_nodes else self._stencil_weights(slice(None))
+        return sparse_rows(weights, nodes, self.source.size)
 
     def _expand(self, x: Array) -> Expansion:
         reference, shift = self.columns.reference, self.heights.min() + self.cell / 2
@@ -92,7 +99,9 @@ class Lattice:
         found = self._expansion
         if found is None or found.limits != limits:
             self._expansion = found = None  # Frees the old spectra first.
-            self._expansion = found = Expansion(self.shape, self.steps, self.heights, limits, self.columns)
+            self._expansion = found = Expansion(
+                self.shape, self.steps, self.heights, limits, self.columns
+            )
         return found
 
     def _spread(self, values: Array) -> Array:
@@ -103,7 +112,9 @@ class Lattice:
 
     def _sample(self, expansion: Expansion, fields: list[Array]) -> Array:
         pairs = zip(expansion.height_weights, fields, strict=True)
-        return np.sum([weights * (self.sampler @ field.ravel()) for weights, field in pairs], axis=0)
+        return np.sum(
+            [weights * (self.sampler @ field.ravel()) for weights, field in pairs], axis=0
+        )
 
     def attraction(self, x: Array) -> Array:
         """The field over Newton's constant."""
@@ -124,17 +135,14 @@ class Lattice:
 
     def linearize(self, x: Array, weights: Array) -> Operator:
         """The field of sheets at the depths x, with `weights` times a vector as their masses."""
-        from scipy.sparse import csr_array, vstack
+        from scipy.sparse import vstack
 
         expansion, depths = self._expand(x), x[self.source]
         terms, near = expansion.sheet_terms(depths), None
         if self._is_shallow(x.min()):
             level = [(depths, np.ones(depths.size))]
             chunks = self._near(expansion, terms * self.filled, _core.Rectangle(), level)
-            near = vstack([
-                csr_array((values.ravel(), cells.ravel(), cells.shape[1] * np.arange(len(cells) + 1)), (len(cells), depths.size))
-                for _, cells, values in chunks
-            ])  # fmt: skip
+            near = vstack([sparse_rows(values, cells, depths.size) for _, cells, values in chunks])
         rim = self.rim.sheets(depths, expansion.heights) if self.rim else None
 
         def operator(expansion: Expansion, terms: Array) -> Operator:
@@ -150,13 +158,18 @@ class Lattice:
                 return field if near is None else field + near @ masses
 
             def adjoint(w: Array) -> Array:
-                fields = [((own * w) @ self.sampler).reshape(self.shape) for own in expansion.height_weights]
+                fields = [
+                    ((own * w) @ self.sampler).reshape(self.shape)
+                    for own in expansion.height_weights
+                ]
                 grid = np.zeros(self.shape, terms.dtype)
                 for term, field in zip(lattices, expansion.correlate(fields), strict=True):
                     grid += term * field
                 masses = grid.ravel().astype(float, copy=False)
                 if self.rim:
-                    masses += np.bincount(self.rim.cells, self.rim.collect(fields) @ rim, masses.size)
+                    masses += np.bincount(
+                        self.rim.cells, self.rim.collect(fields) @ rim, masses.size
+                    )
                 return weights * self._fold(masses if near is None else masses + w @ near)
 
             return Operator((self.heights.size, self.size), forward, adjoint)
@@ -176,7 +189,14 @@ class Lattice:
         rows, cols = (np.arange(1 - reach, reach + 1) for reach in reaches)
         apart = [np.subtract.outer(_STENCIL, offsets).ravel() for offsets in (rows, cols)]
         # From a station's weights (height, stencil) to its kernel (near cell, term).
-        shape = (expansion.heights.size, len(terms), _STENCIL.size, rows.size, _STENCIL.size, cols.size)
+        shape = (
+            expansion.heights.size,
+            len(terms),
+            _STENCIL.size,
+            rows.size,
+            _STENCIL.size,
+            cols.size,
+        )
         table = np.array(list(expansion.tables(*apart))).reshape(shape).transpose(0, 2, 4, 3, 5, 1)
         table = table.reshape(-1, rows.size * cols.size * len(terms))
         by_cell = np.ascontiguousarray(terms.T)
@@ -188,11 +208,20 @@ class Lattice:
         for first in range(0, self.heights.size, _CHUNK):
             part = slice(first, first + _CHUNK)
             row, col = self.home[0, part, None] + rows, self.home[1, part, None] + cols
-            valid = ((row >= 0) & (row < self.shape[0]))[:, :, None] & ((col >= 0) & (col < self.shape[1]))[:, None, :]
-            cells = np.where(valid, row[:, :, None] * self.shape[1] + col[:, None, :], 0).reshape(len(row), -1)
-            stations = np.array([self.positions[1, part] * dx, self.positions[0, part] * dy, self.heights[part]])
+            valid = ((row >= 0) & (row < self.shape[0]))[:, :, None] & (
+                (col >= 0) & (col < self.shape[1])
+            )[:, None, :]
+            cells = np.where(valid, row[:, :, None] * self.shape[1] + col[:, None, :], 0).reshape(
+                len(row), -1
+            )
+            stations = np.array(
+                [self.positions[1, part] * dx, self.positions[0, part] * dy, self.heights[part]]
+            )
             exact = sum(kernel.assemble_chosen(stations, *source, cells) for source in sources)
-            weights = expansion.height_weights[:, part].T[:, :, None] * self._stencil_weights(part)[:, None]
+            weights = (
+                expansion.height_weights[:, part].T[:, :, None]
+                * self._stencil_weights(part)[:, None]
+            )
             kernels = (weights.reshape(len(row), -1) @ table).reshape(*cells.shape, -1)
             interpolated = np.einsum("sct,sct->sc", kernels, by_cell[cells])
             yield part, cells, (exact - interpolated) * valid.reshape(cells.shape)

@@ -22,7 +22,9 @@ class Rim:
         """In cells, around the nodes from used[0] to used[1]."""
         return np.maximum(6, (used[1] - used[0]) // 16 + 1)
 
-    def __init__(self, shape: tuple[int, int], steps: tuple[float, float], used: Array, reach: float) -> None:
+    def __init__(
+        self, shape: tuple[int, int], steps: tuple[float, float], used: Array, reach: float
+    ) -> None:
         self.cell = min(steps)
         self.window = tuple(slice(first, last + 1) for first, last in used.T)
         spans = [(first - 0.5, last + 0.5) for first, last in used.T]
@@ -30,7 +32,9 @@ class Rim:
             _chebyshev.lagrange(_POINTS, *span, np.arange(part.start, part.stop))
             for span, part in zip(spans, self.window, strict=True)
         ]
-        points = [step * _chebyshev.nodes(_POINTS, *span) for span, step in zip(spans, steps, strict=True)]
+        points = [
+            step * _chebyshev.nodes(_POINTS, *span) for span, step in zip(spans, steps, strict=True)
+        ]
         self.north, self.east = (grid.ravel() for grid in np.meshgrid(*points, indexing="ij"))
 
         ring = np.pad(np.zeros(shape, bool), 1, constant_values=True)
@@ -44,7 +48,9 @@ class Rim:
 
     def _targets(self, heights: Array) -> Array:
         count = heights.size
-        return np.array([np.tile(self.east, count), np.tile(self.north, count), heights.repeat(self.east.size)])
+        return np.array(
+            [np.tile(self.east, count), np.tile(self.north, count), heights.repeat(self.east.size)]
+        )
 
     def attraction(self, depths: Array, heights: Array, columns: Columns) -> Array:
         sources, weights = columns.stacked(self.outlines, depths[self.cells], self.cell)
@@ -61,4 +67,6 @@ class Rim:
 
     def collect(self, fields: list[Array]) -> Array:
         """The adjoint of `add`."""
-        return np.ravel([self.weights[0] @ field[self.window] @ self.weights[1].T for field in fields])
+        return np.ravel(
+            [self.weights[0] @ field[self.window] @ self.weights[1].T for field in fields]
+        )

@@ -48,7 +48,9 @@ class _Elliptic(LinearizedModel):
     def _fast_jacobian(self, x: Array) -> Operator:
         lu = self._factor(x)
         S = -self._sensitivity(lu.solve(self._source))
-        return Operator(S.shape, lambda v: lu.solve(S @ v), lambda w: (S.T @ lu.solve(w.T, "T")).T, blocks=True)
+        return Operator(
+            S.shape, lambda v: lu.solve(S @ v), lambda w: (S.T @ lu.solve(w.T, "T")).T, blocks=True
+        )
 
 
 class _Reaction(_Elliptic):
@@ -115,7 +117,11 @@ def reaction_2d(n: int) -> Problem:
     import scipy.sparse as sp
 
     x, y = np.meshgrid(*[np.linspace(0, 1, n)] * 2, indexing="ij")
-    c = 1.5 * np.sin(4 * np.pi * x) * np.sin(6 * np.pi * y) + 3 * ((x - 0.5) ** 2 + (y - 0.5) ** 2) + 2
+    c = (
+        1.5 * np.sin(4 * np.pi * x) * np.sin(6 * np.pi * y)
+        + 3 * ((x - 0.5) ** 2 + (y - 0.5) ** 2)
+        + 2
+    )
     u = (16 * x * (1 - x) * y * (y - 1) + 1).ravel()
     second = (n - 1) ** 2 * _difference(n).T @ _difference(n)
     L = sp.kronsum(second, second).tocsr()

@@ -52,7 +52,9 @@ def _with_residual(model: Any, truth: Array, start: Array, size: float) -> Probl
     U = U[:, values > 1e-6 * values[0]]
     residual = np.random.default_rng(0).standard_normal(len(U))
     residual -= U @ (residual @ U)
-    return Problem(model, truth, model(truth) + size / np.linalg.norm(residual) * residual, (start,))
+    return Problem(
+        model, truth, model(truth) + size / np.linalg.norm(residual) * residual, (start,)
+    )
 
 
 def sounding(n: int) -> Problem:

@@ -21,7 +21,9 @@ def _hills(s: Array) -> Array:
 
 def _gravimetry(s: Array, H: float, truth: Array, *starts: float) -> Problem:
     model = Gravimetry(s, s, H)
-    return Problem(model, truth, model(truth), tuple(np.full(s.size, float(c)) for c in starts), 2 * H - truth)
+    return Problem(
+        model, truth, model(truth), tuple(np.full(s.size, float(c)) for c in starts), 2 * H - truth
+    )
 
 
 def wang_yuan_arch(n: int, from_zero: bool = False) -> Problem:
@@ -60,7 +62,9 @@ def _root_problem(s: Array, truth: Array, starts: list[Array]) -> Problem:
 
 def p3(n: int) -> Problem:
     s = np.linspace(0, 1, n)
-    return _root_problem(s, np.ones(n), [1 + 4 * (a - 1) * s * (1 - s) for a in (1.25, 1.5, 1.75, 2)])
+    return _root_problem(
+        s, np.ones(n), [1 + 4 * (a - 1) * s * (1 - s) for a in (1.25, 1.5, 1.75, 2)]
+    )
 
 
 def p4(n: int) -> Problem:

@@ -16,7 +16,7 @@ def build(density: Any, decay: float | None, deep: float | None) -> Any:
         density = _parse(density)
     if deep is not None and decay is None:
         raise ValueError("--deep needs --decay, which says how fast the contrast nears it")
-    if callable(density) or np.ndim(density) > 0:
+    if callable(density) or isinstance(density, list | tuple) or np.ndim(density) > 0:
         if decay is not None:
             raise ValueError("--decay needs --density to be one number")
         return density if callable(density) else _piecewise(density)
@@ -27,15 +27,23 @@ def build(density: Any, decay: float | None, deep: float | None) -> Any:
         raise ValueError(f"--density is {density:g}, which looks like g/cm³; give it in kg/m³")
     if decay is None:
         return density
-    return partial(_decaying, density, number(deep or 0, "--deep"), number(decay, "--decay", 0, closed=True))
+    return partial(
+        _decaying, density, number(deep or 0, "--deep"), number(decay, "--decay", 0, closed=True)
+    )
 
 
 def _parse(text: str) -> Any:
     try:
         text = text.replace("−", "-")
-        return [[float(part) for part in pair.split(":", 1)] for pair in text.split(",")] if ":" in text else float(text)
+        return (
+            [[float(part) for part in pair.split(":", 1)] for pair in text.split(",")]
+            if ":" in text
+            else float(text)
+        )
     except ValueError:
-        raise ValueError(f"--density must be a number or pairs like 0:-500,1000:-330, not {text!r}") from None
+        raise ValueError(
+            f"--density must be a number or pairs like 0:-500,1000:-330, not {text!r}"
+        ) from None
 
 
 def _piecewise(pairs: Any) -> Any:

@@ -75,9 +75,17 @@ def invert_emi(
     with _executor(jobs, scheduler) as executor:
         noise = _Noise(share or _pooled_error(model, readings, typical, executor), floor, typical)
         settings = {"reading": reading, "sigma": 100 * noise.share, "error_floor": noise.least}
-        inversion = EmiInversion(soundings, interfaces, typical, settings | {"sigma_estimated": share is None}, source)
+        inversion = EmiInversion(
+            soundings, interfaces, typical, settings | {"sigma_estimated": share is None}, source
+        )
         large = len(readings) >= _PROGRESS_SOUNDINGS
-        results = solve_iter(model, _Datasets(readings, noise), executor=executor, method=method, progress=progress and large)
+        results = solve_iter(
+            model,
+            _Datasets(readings, noise),
+            executor=executor,
+            method=method,
+            progress=progress and large,
+        )
         _collect(results, inversion, out)
     if plot is not None:
         writing.write_figure(plot, inversion.plot())
@@ -94,7 +102,11 @@ class _Noise:
 
     @property
     def least(self) -> float:
-        return self.share * self.typical if self.floor is None else max(self.floor, 1e-6 * self.typical)
+        return (
+            self.share * self.typical
+            if self.floor is None
+            else max(self.floor, 1e-6 * self.typical)
+        )
 
 
 @dataclass(frozen=True)
@@ -110,21 +122,38 @@ class _Datasets:
         for first in range(0, len(self), 1024):
             block = self.readings[first : first + 1024]
             # No ground gives a reading further below zero than its noise allows.
-            weights = np.where(block > -3 * least, 1 / np.maximum(self.noise.share * np.abs(block), least), 0)
+            weights = np.where(
+                block > -3 * least, 1 / np.maximum(self.noise.share * np.abs(block), least), 0
+            )
             weights[~(block > 0).any(axis=1)] = 0
-            yield from ({"data": data, "weights": own, "sigma": 1.0} for data, own in zip(block, weights, strict=True))
+            yield from (
+                {"data": data, "weights": own, "sigma": 1.0}
+                for data, own in zip(block, weights, strict=True)
+            )
 
 
 def _pooled_error(model: Conductivity, readings: Array, typical: float, executor: Any) -> float:
     """The relative noise, from a sample of soundings that each estimate their own."""
     rich = readings[(readings > 0).sum(axis=1) > 1]
-    sample = rich[np.unique(np.linspace(0, len(rich) - 1, min(len(rich), 8 + len(rich) // 8, _NOISE_SAMPLE)).astype(int))]
-    datasets = [{"data": row, "weights": np.where(row > 0, 1 / np.fmax(row, typical), 0)} for row in sample]
-    levels = np.array([r.sigma for r in solve_iter(model, datasets, executor=executor) if r.success])
+    sample = rich[
+        np.unique(
+            np.linspace(0, len(rich) - 1, min(len(rich), 8 + len(rich) // 8, _NOISE_SAMPLE)).astype(
+                int
+            )
+        )
+    ]
+    datasets = [
+        {"data": row, "weights": np.where(row > 0, 1 / np.fmax(row, typical), 0)} for row in sample
+    ]
+    levels = np.array(
+        [r.sigma for r in solve_iter(model, datasets, executor=executor) if r.success]
+    )
     if levels.size == 0:
         return _FALLBACK_ERROR
     # A few soundings beside metal should not set the level for all.
-    return max(float(np.sqrt(np.mean(np.minimum(levels, 4 * np.median(levels)) ** 2))), _LEAST_ERROR)
+    return max(
+        float(np.sqrt(np.mean(np.minimum(levels, 4 * np.median(levels)) ** 2))), _LEAST_ERROR
+    )
 
 
 def _collect(results: Any, inversion: EmiInversion, out: PathLike | None) -> None:
@@ -149,19 +178,25 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[Any]:
         try:
             client = distributed.Client(scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise ConnectionError(f"no Dask scheduler answers at --scheduler {scheduler}") from error
+            raise ConnectionError(
+                f"no Dask scheduler answers at --scheduler {scheduler}"
+            ) from error
         with client:
             try:
                 client.wait_for_workers(1, timeout=60)
             except TimeoutError:
-                raise ConnectionError(f"the scheduler at {scheduler} has no workers; start one with dask worker") from None
+                raise ConnectionError(
+                    f"the scheduler at {scheduler} has no workers; start one with dask worker"
+                ) from None
             yield client
     elif jobs > 1:
         import signal
         from concurrent.futures import ProcessPoolExecutor
 
         # Ctrl-C reaches the whole process group, but only the parent should act on it.
-        with ProcessPoolExecutor(jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)) as pool:
+        with ProcessPoolExecutor(
+            jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+        ) as pool:
             yield pool
     else:
         yield None

@@ -31,8 +31,20 @@ class EmiInversion:
     summary : a dict, as ``--json`` prints it; ``sigma`` and ``rms_misfit`` are such percentages.
     """
 
-    def __init__(self, soundings: Soundings, interfaces: Array, typical: float, settings: dict[str, Any], source: Any) -> None:
-        self._soundings, self._typical, self._settings, self._source = soundings, typical, settings, source
+    def __init__(
+        self,
+        soundings: Soundings,
+        interfaces: Array,
+        typical: float,
+        settings: dict[str, Any],
+        source: Any,
+    ) -> None:
+        self._soundings, self._typical, self._settings, self._source = (
+            soundings,
+            typical,
+            settings,
+            source,
+        )
         self._tops, self._bottoms = np.append(0, interfaces), np.append(interfaces, np.inf)
         self._conductivity = np.empty((len(soundings.readings), interfaces.size + 1))
         self._predicted = np.empty(soundings.readings.shape)
@@ -45,7 +57,9 @@ class EmiInversion:
         self._conductivity[k], self._predicted[k] = result.x, result.predicted
         if not result.success and not self._first_failure:
             usable = (self._soundings.readings[k] > 0).any()
-            self._first_failure = f"sounding {k}: {result.message if usable else 'it has no usable reading.'}"
+            self._first_failure = (
+                f"sounding {k}: {result.message if usable else 'it has no usable reading.'}"
+            )
         self._statuses[result.status] += 1
         self._iterations += result.nit
         self._count = k + 1
@@ -68,7 +82,9 @@ class EmiInversion:
         misfits = misfits[np.isfinite(misfits)]
         return {
             "success": success,
-            "status": next(name for name in statuses if (name in ("noise-level", "converged")) == success),
+            "status": next(
+                name for name in statuses if (name in ("noise-level", "converged")) == success
+            ),
             "message": message,
             "soundings": self._count,
             "succeeded": good,
@@ -108,12 +124,24 @@ class EmiInversion:
 
         x, y = self._soundings.x, self._soundings.y
         placed = np.isfinite(x) & np.isfinite(y)
-        x, y, values = x[placed], y[placed], (self._conductivity[placed], self._misfits(slice(None))[placed])
+        x, y, values = (
+            x[placed],
+            y[placed],
+            (self._conductivity[placed], self._misfits(slice(None))[placed]),
+        )
         if x.size < 2 or not (np.ptp(x) or np.ptp(y)):
-            return emi.section(np.arange(self._count), self._tops, self._conductivity, self._misfits(slice(None)), "Sounding")
+            return emi.section(
+                np.arange(self._count),
+                self._tops,
+                self._conductivity,
+                self._misfits(slice(None)),
+                "Sounding",
+            )
         line = Line.through(x, y)
         if line.narrow:
-            return emi.section(line.along(x, y) if np.ptp(y) else x, self._tops, *values, "Distance (m)")
+            return emi.section(
+                line.along(x, y) if np.ptp(y) else x, self._tops, *values, "Distance (m)"
+            )
         return emi.slices(x, y, self._tops, *values)
 
     def save(self, path: PathLike) -> None:

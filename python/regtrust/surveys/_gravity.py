@@ -62,21 +62,27 @@ def invert_gravity(
         choice(coordinates, "--coordinates", positions.UNITS)
     cell_size = None if cell_size is None else number(cell_size, "--cell-size", 0)
     columns = Columns(_density.build(density, decay, deep), reference_depth)
-    writing.check_output(out, "--out", writing.TABLES + writing.NETCDF + writing.GEOTIFF, [source, known])
+    writing.check_output(
+        out, "--out", writing.TABLES + writing.NETCDF + writing.GEOTIFF, [source, known]
+    )
     writing.check_output(plot, "--plot", writing.PICTURES, [source, known])
 
     flags = {"x": x, "y": y, "value": value, "height": height_column, "elevation": elevation}
     stations = _stations.read(source, flags, coordinates, thin=cell_size is not None)
     layout = _lay_out(stations, cell_size, profile, map)
     if out is not None and len(layout.axes) == 1 and writing.suffix(out) in writing.GEOTIFF:
-        raise ValueError(f"--out {out} is a GeoTIFF, which needs a map, but the survey is a profile")
-    contrasts = columns.density(columns.reference + np.linspace(0, np.ptp(layout.stations, axis=1).max() / 10, 50))
+        raise ValueError(
+            f"--out {out} is a GeoTIFF, which needs a map, but the survey is a profile"
+        )
+    contrasts = columns.density(
+        columns.reference + np.linspace(0, np.ptp(layout.stations, axis=1).max() / 10, 50)
+    )
     slab = 2 * math.pi * G_MGAL * contrasts[np.argmax(np.abs(contrasts))]  # mGal per metre
     _check_units(stations, layout, slab)
     if regional == "none" and columns.reference == 0 and (contrasts * slab >= 0).all():
         _check_sign(stations.anomaly, slab)
 
-    options = {
+    options: dict[str, Any] = {
         "density": columns.function or columns.constant,
         "height": (height or 0) if stations.height is None else stations.height,
         "reference_depth": reference_depth,
@@ -90,15 +96,21 @@ def invert_gravity(
     boreholes = None if known is None else _known.read(known, stations, layout)
     full, data = model, stations.anomaly
     if boreholes or regional != "none":
-        points, depths = boreholes.by_cell(layout) if boreholes else (layout.stations[:, :0], np.zeros(0))
+        points, depths = (
+            boreholes.by_cell(layout) if boreholes else (layout.stations[:, :0], np.zeros(0))
+        )
         weight = _KNOWN_WEIGHT * abs(slab)
-        full = SurveyModel(model, regional_basis(layout.stations, regional), weight * layout.sampler(points))
+        full = SurveyModel(
+            model, regional_basis(layout.stations, regional), weight * layout.sampler(points)
+        )
         data = np.concatenate([full.local(data), weight * depths])
 
     large = math.prod(layout.shape) >= _PROGRESS_CELLS
     result = solve(full, data, sigma=sigma, method=method, progress=progress and large)
     local = result.predicted if full is model else model(result.x)
-    inversion = GravityInversion(result, stations, layout, local, boreholes, regional, columns.reference, [source, known])
+    inversion = GravityInversion(
+        result, stations, layout, local, boreholes, regional, columns.reference, [source, known]
+    )
     if out is not None:
         inversion.save(out)
     if plot is not None:
@@ -106,11 +118,15 @@ def invert_gravity(
     return inversion
 
 
-def _lay_out(stations: _stations.Stations, cell_size: float | None, profile: bool, as_map: bool) -> _layout.Layout:
+def _lay_out(
+    stations: _stations.Stations, cell_size: float | None, profile: bool, as_map: bool
+) -> _layout.Layout:
     x, y = stations.x, stations.y
     if y is None:
         if as_map:
-            raise ValueError(f"--map needs two coordinates, but {stations.name} has one; name the other with --y")
+            raise ValueError(
+                f"--map needs two coordinates, but {stations.name} has one; name the other with --y"
+            )
         return _layout.profile(x, None, cell_size)
     if profile or not (as_map or stations.axes or not _layout.Line.through(x, y).narrow):
         return _layout.profile(x, y, cell_size)
@@ -124,7 +140,8 @@ def _check_units(stations: _stations.Stations, layout: _layout.Layout, slab: flo
     relief, width = np.ptp(stations.anomaly) / abs(slab), np.ptp(layout.stations, axis=1).max()
     if relief > 2 * width and not stations.frame.stated:
         raise ValueError(
-            f"the anomaly needs {relief:.0f} m of relief, but the positions in {stations.name} span only {width:.3g}, "
+            f"the anomaly needs {relief:.0f} m of relief, but the positions in {stations.name} "
+            f"span only {width:.3g}, "
             "so they may be degrees or km; say which with --coordinates degrees, km or m"
         )
 

@@ -16,7 +16,9 @@ def regional_basis(stations: Array, kind: str) -> Array:
         return np.zeros((0, stations.shape[1]))
     rows = [np.ones(stations.shape[1])]
     if kind == "plane":
-        rows += list((stations - stations.mean(axis=1, keepdims=True)) / np.ptp(stations, axis=1).max())
+        rows += list(
+            (stations - stations.mean(axis=1, keepdims=True)) / np.ptp(stations, axis=1).max()
+        )
     _, values, basis = np.linalg.svd(rows, full_matrices=False)
     return basis[values > 1e-9 * values[0]]
 

@@ -41,7 +41,13 @@ class GravityInversion:
         reference_depth: float,
         inputs: list[Any],
     ) -> None:
-        self.result, self._stations, self._layout, self._known, self._inputs = result, stations, layout, known, inputs
+        self.result, self._stations, self._layout, self._known, self._inputs = (
+            result,
+            stations,
+            layout,
+            known,
+            inputs,
+        )
         self._predicted = local
         self.summary: dict[str, Any] = {
             "success": result.success,
@@ -67,14 +73,21 @@ class GravityInversion:
 
     def _fit_regional(self, kind: str, reference_depth: float) -> None:
         points = self._layout.stations
-        slopes = (points - points.mean(axis=1, keepdims=True)) / 1000 if kind == "plane" else points[:0]
+        slopes = (
+            (points - points.mean(axis=1, keepdims=True)) / 1000 if kind == "plane" else points[:0]
+        )
         terms = np.vstack([np.ones(points.shape[1]), slopes])
         found = np.linalg.lstsq(terms.T, self._stations.anomaly - self._predicted)[0]
         self._predicted = self._predicted + found @ terms
-        report = {"kind": kind, "mean_mgal": float(found[0]), "slope_mgal_per_km": found[1:].tolist()}
+        report = {
+            "kind": kind,
+            "mean_mgal": float(found[0]),
+            "slope_mgal_per_km": found[1:].tolist(),
+        }
         if not self._known or self._known.depths.size < found.size:
             report["assumed"] = (
-                "Without enough known depths the regional field is ambiguous; it is assumed to leave "
+                "Without enough known depths the regional field is ambiguous; it is assumed "
+                "to leave "
                 f"the least relief about the reference depth of {reference_depth:g} m."
             )
             self.summary["message"] += f" {report['assumed']}"
@@ -100,22 +113,36 @@ class GravityInversion:
         import pandas as pd
 
         layout, stations = self._layout, self._stations
-        columns = {**dict(zip(self._axis_names, layout.centres, strict=True)), "depth": self.result.x.ravel()}
+        columns = {
+            **dict(zip(self._axis_names, layout.centres, strict=True)),
+            "depth": self.result.x.ravel(),
+        }
         if layout.line:
             columns["easting"], columns["northing"] = layout.line.at(columns["x"])
         if stations.elevation is not None:
-            columns["elevation"] = layout.from_stations(stations.elevation, layout.centres) - columns["depth"]
+            columns["elevation"] = (
+                layout.from_stations(stations.elevation, layout.centres) - columns["depth"]
+            )
         if stations.frame.metres is None:
-            columns["longitude"], columns["latitude"] = stations.frame.from_metres(columns["easting"], columns["northing"])
+            columns["longitude"], columns["latitude"] = stations.frame.from_metres(
+                columns["easting"], columns["northing"]
+            )
         return pd.DataFrame(columns)
 
     def plot(self) -> Figure:
         """The data and the fit above a depth section, or maps of anomaly, residual and depth."""
         from regtrust._plotting import gravity
 
-        known = self._known and (self._known.points, self._known.depths)
+        known = (self._known.points, self._known.depths) if self._known else None
         draw = gravity.profile if len(self._layout.axes) == 1 else gravity.maps
-        return draw(self._layout.stations, self._stations.anomaly, self._predicted, self._layout.axes, self.result.x, known)
+        return draw(
+            self._layout.stations,
+            self._stations.anomaly,
+            self._predicted,
+            self._layout.axes,
+            self.result.x,
+            known,
+        )
 
     def save(self, path: PathLike) -> None:
         """Writes CSV, netCDF or, for a map, GeoTIFF, by the suffix."""
@@ -125,7 +152,10 @@ class GravityInversion:
             writing.write_csv(path, [self.table])
         elif len(self._layout.axes) == 1:
             units = {"longitude": "degrees_east", "latitude": "degrees_north"}
-            entries = {name: ("x", own.to_numpy(), units.get(name, "m")) for name, own in self.table.items()}
+            entries = {
+                name: ("x", own.to_numpy(), units.get(name, "m"))
+                for name, own in self.table.items()
+            }
             coordinates = {"x": entries.pop("x")}
             writing.write_netcdf(path, entries, coordinates, self._stations.frame.crs)
         else:
@@ -133,21 +163,35 @@ class GravityInversion:
 
     def _save_grid(self, path: PathLike) -> None:
         layout, frame, source_axes = self._layout, self._stations.frame, self._stations.axes
-        bands = {k: self.table[k].to_numpy().reshape(layout.shape) for k in ("depth", "elevation") if k in self.table}
+        bands = {
+            k: self.table[k].to_numpy().reshape(layout.shape)
+            for k in ("depth", "elevation")
+            if k in self.table
+        }
         (x, y), crs, axes = layout.axes, frame.crs, {"easting": "m", "northing": "m"}
         if frame.metres is None and source_axes:  # A grid in degrees goes back onto its own nodes.
             (x, y), crs = source_axes, frame.source_crs
             axes = {"longitude": "degrees_east", "latitude": "degrees_north"}
-            sampler = layout.sampler(np.array(frame.to_metres(*np.reshape(np.meshgrid(x, y), (2, -1)))))
+            sampler = layout.sampler(
+                np.array(frame.to_metres(*np.reshape(np.meshgrid(x, y), (2, -1))))
+            )
             bands = {k: (sampler @ own.ravel()).reshape(y.size, x.size) for k, own in bands.items()}
-        elif frame.metres and crs is not None and (unit := crs.axis_info[0]).unit_conversion_factor != 1:
+        elif (
+            frame.metres
+            and crs is not None
+            and (unit := crs.axis_info[0]).unit_conversion_factor != 1
+        ):
             x, y = x / unit.unit_conversion_factor, y / unit.unit_conversion_factor
             axes = dict.fromkeys(axes, unit.unit_name)
         if writing.suffix(path) in writing.GEOTIFF:
             writing.write_geotiff(path, x, y, bands, crs)
             return
-        coordinates = {name: (name, own, unit) for (name, unit), own in zip(axes.items(), (x, y), strict=True)}
-        writing.write_netcdf(path, {k: (tuple(axes)[::-1], own, "m") for k, own in bands.items()}, coordinates, crs)
+        coordinates = {
+            name: (name, own, unit) for (name, unit), own in zip(axes.items(), (x, y), strict=True)
+        }
+        writing.write_netcdf(
+            path, {k: (tuple(axes)[::-1], own, "m") for k, own in bands.items()}, coordinates, crs
+        )
 
 
 def _rms(values: Array) -> float:

@@ -35,36 +35,55 @@ def read(source: Any, stations: Stations, layout: Layout) -> Known:
     table = _io.read_table(source)
     advice = "a heading that only one column has"
     column = table.only(lambda h: h.means({"depth"}), advice)
-    is_elevation = column is None and (column := table.only(lambda h: h.means(_ELEVATION), advice)) is not None
+    is_elevation = (
+        column is None and (column := table.only(lambda h: h.means(_ELEVATION), advice)) is not None
+    )
     where, numeric = positions.find_columns(table, taken=[column]), table.numeric_columns()
     if not any(h.text for h in table.headings) and len(numeric) in (2, 3):
         *where, column = numeric
     if column is None or not where:
         raise ValueError(
-            f"--known needs columns named for the position and for depth or elevation, but {table.name} has {table.listing()}"
+            "--known needs columns named for the position and for depth or elevation, but "
+            f"{table.name} has {table.listing()}"
         )
     place = positions.read(table, where, like=stations.frame)
     if len(layout.axes) == 2 and place.y is None:
-        raise ValueError(f"{table.name} needs an easting and a northing, because the survey is a map")
+        raise ValueError(
+            f"{table.name} needs an easting and a northing, because the survey is a map"
+        )
     if layout.line and place.y is not None:
         points = layout.line.along(place.x, place.y)[None]
     elif len(layout.axes) == 1 and place.y is not None and np.nanmax(place.y) > np.nanmin(place.y):
-        raise ValueError(f"{table.name} has map positions, but the survey has only distances along a profile")
+        raise ValueError(
+            f"{table.name} has map positions, but the survey has only distances along a profile"
+        )
     else:
         points = np.array([place.x, place.y][: len(layout.axes)])
-    depths = table.values(column, measured=True) * table.headings[column].factor(headers.LENGTHS, "length")
+    depths = table.values(column, measured=True) * table.headings[column].factor(
+        headers.LENGTHS, "length"
+    )
 
     cells, sizes = layout.in_cells(points), np.array(layout.shape[::-1])[:, None]
     usable = ((cells >= -0.5) & (cells <= sizes - 0.5)).all(axis=0) & np.isfinite(depths)
     if not usable.any():
-        raise ValueError(f"no known depth in {table.name} lies within the survey; check its coordinates")
+        raise ValueError(
+            f"no known depth in {table.name} lies within the survey; check its coordinates"
+        )
     if not usable.all():
-        warnings.warn(f"{(~usable).sum()} rows of {table.name} are blank or outside the survey, and are left out", stacklevel=2)
+        warnings.warn(
+            f"{(~usable).sum()} rows of {table.name} are blank or outside the survey, and are "
+            "left out",
+            stacklevel=2,
+        )
     points, depths = points[:, usable], depths[usable]
     if is_elevation:
         if stations.elevation is None:
-            raise ValueError(f"{table.name} gives elevations, so name the ground's elevation with --elevation")
+            raise ValueError(
+                f"{table.name} gives elevations, so name the ground's elevation with --elevation"
+            )
         depths = np.maximum(layout.from_stations(stations.elevation, points) - depths, 0)
     elif (depths < 0).any():
-        raise ValueError(f"{table.name} has a depth of {depths.min():g} m, but depth is positive down")
+        raise ValueError(
+            f"{table.name} has a depth of {depths.min():g} m, but depth is positive down"
+        )
     return Known(points, depths, int((~usable).sum()))

@@ -11,6 +11,7 @@ import numpy as np
 
 from regtrust._arrays import Array
 from regtrust._io.grids import MOST_NODES
+from regtrust._operators import sparse_rows
 
 _NARROW = 0.2  # Stations are a profile if their spread across their line is under this share.
 _MOST_PROFILE_CELLS = 500_000
@@ -33,7 +34,9 @@ class Line:
         direction = direction * np.sign(direction[0] if abs(direction[0]) > 1e-9 else direction[1])
         centre = points.mean(axis=1)
         start = (direction @ (points - centre[:, None])).min()
-        return cls(centre + start * direction, direction, bool(variances[0] <= _NARROW**2 * variances[1]))
+        return cls(
+            centre + start * direction, direction, bool(variances[0] <= _NARROW**2 * variances[1])
+        )
 
     def along(self, x: Array, y: Array) -> Array:
         return self.direction @ (np.array([x, y]) - self.origin[:, None])
@@ -65,8 +68,6 @@ class Layout:
 
     def sampler(self, points: Array) -> Any:
         """The sparse matrix that interpolates the cells' values linearly to these points."""
-        from scipy.sparse import csr_array
-
         count = points.shape[1]
         cells, weights = np.zeros((count, 1), int), np.ones((count, 1))
         for position, size in zip(self.in_cells(points)[::-1], self.shape, strict=True):
@@ -74,8 +75,7 @@ class Layout:
             share = np.clip(position[:, None] - low, 0, 1)
             cells = np.hstack([cells * size + low, cells * size + low + 1])
             weights = np.hstack([weights * (1 - share), weights * share])
-        starts = cells.shape[1] * np.arange(count + 1)
-        return csr_array((weights.ravel(), cells.ravel(), starts), shape=(count, math.prod(self.shape)))
+        return sparse_rows(weights, cells, math.prod(self.shape))
 
     def from_stations(self, values: Array, points: Array) -> Array:
         """Interpolates values at the stations linearly, and takes the nearest outside them."""
@@ -103,7 +103,9 @@ def profile(x: Array, y: Array | None, cell_size: float | None) -> Layout:
     _check_size((count,), _MOST_PROFILE_CELLS)
     if cell_size:
         return Layout([_covering(distance, cell_size)], distance[None], line)
-    return Layout([np.linspace(distance.min(), distance.max(), max(count, 3))], distance[None], line)
+    return Layout(
+        [np.linspace(distance.min(), distance.max(), max(count, 3))], distance[None], line
+    )
 
 
 def grid(x: Array, y: Array, cell_size: float | None, known_axes: list[Array] | None) -> Layout:
@@ -115,11 +117,15 @@ def grid(x: Array, y: Array, cell_size: float | None, known_axes: list[Array] | 
             if known_axes or math.prod(layout.shape) <= 5 * x.size:
                 _check_size(layout.shape, MOST_NODES)
                 nodes = layout.in_cells(stations).round().astype(int)
-                layout.stations = np.array([axis[own] for axis, own in zip(layout.axes, nodes, strict=True)])
+                layout.stations = np.array(
+                    [axis[own] for axis, own in zip(layout.axes, nodes, strict=True)]
+                )
                 return layout
         # About two cells to a station, in a size of two digits.
         extent = np.ptp(stations, axis=1)
-        cell_size = float(f"{max(math.sqrt(extent.prod() / (2 * x.size)), extent.max() / (2 * x.size)):.2g}")
+        cell_size = float(
+            f"{max(math.sqrt(extent.prod() / (2 * x.size)), extent.max() / (2 * x.size)):.2g}"
+        )
     _check_size(tuple(math.ceil(np.ptp(own) / cell_size) + 1 for own in stations), MOST_NODES)
     return Layout([_covering(x, cell_size), _covering(y, cell_size)], stations)
 
@@ -143,4 +149,7 @@ def _covering(positions: Array, step: float) -> Array:
 
 def _check_size(shape: tuple[int, ...], most: int) -> None:
     if math.prod(shape) > most:
-        raise ValueError(f"the model would have {math.prod(shape):,} cells, over the limit of {most:,}; choose a larger --cell-size")
+        raise ValueError(
+            f"the model would have {math.prod(shape):,} cells, over the limit of {most:,}; "
+            "choose a larger --cell-size"
+        )

@@ -37,7 +37,12 @@ class Soundings:
 
 
 def read(
-    source: Any, instrument: str | None, orientation: str | None, frequency: float | None, height: float | None, wanted: Any
+    source: Any,
+    instrument: str | None,
+    orientation: str | None,
+    frequency: float | None,
+    height: float | None,
+    wanted: Any,
 ) -> Soundings:
     table = _io.read_table(source)
     table.lenient = True
@@ -45,16 +50,21 @@ def read(
     if wanted is not None:
         channels = _select(table, channels, wanted)
     readings = {
-        k: table.values(k, measured=True) * table.headings[k].factor(headers.CONDUCTIVITY, "conductivity") for k in channels
+        k: table.values(k, measured=True)
+        * table.headings[k].factor(headers.CONDUCTIVITY, "conductivity")
+        for k in channels
     }
     if not any((values > 0).any() for values in readings.values()):
         raise ValueError(f"{table.name} has no reading above zero")
-    unusable = {k: share for k, values in readings.items() if (share := np.mean(~(values > 0))) > 0.5}
+    unusable = {
+        k: share for k, values in readings.items() if (share := np.mean(~(values > 0))) > 0.5
+    }
     drop = wanted is None and len(unusable) < len(channels)
     for k, share in unusable.items():
         outcome = "it is left out, unless --coils names it" if drop else "it is used all the same"
         warnings.warn(
-            f"channel {table.label(k)} ({channels[k]}) is missing, zero or negative in {share:.0%} of the soundings; {outcome}",
+            f"channel {table.label(k)} ({channels[k]}) is missing, zero or negative in "
+            f"{share:.0%} of the soundings; {outcome}",
             stacklevel=2,
         )
     used = [k for k in channels if not (drop and k in unusable)]
@@ -69,7 +79,9 @@ def read(
     }
     return Soundings(
         place.x if place else np.arange(count, dtype=float),
-        place.y if place and place.y is not None and np.isfinite(place.y).any() else np.zeros(count),
+        place.y
+        if place and place.y is not None and np.isfinite(place.y).any()
+        else np.zeros(count),
         np.column_stack([readings[k] for k in used]),
         [channels[k] for k in used],
         place and place.frame.crs,
@@ -78,14 +90,28 @@ def read(
 
 
 def _channels(
-    table: Table, instrument: str | None, orientation: str | None, frequency: float | None, height: float | None
+    table: Table,
+    instrument: str | None,
+    orientation: str | None,
+    frequency: float | None,
+    height: float | None,
 ) -> dict[int, Coil]:
     """The coil of each column of readings. A flag wins over a column's name."""
     usual_frequency, spacings = math.nan, ()  # type: float, tuple[float, ...]
     if instrument is not None:
-        usual_frequency, spacings = INSTRUMENTS[choice(str(instrument).lower(), "--instrument", INSTRUMENTS)]
-    named = {k: coil for k, h in enumerate(table.headings) if (coil := _coils.parse(h.name.replace(",", ".").replace(" ", "")))}
-    raw = {k: int(match[1]) for k, h in enumerate(table.headings) if (match := _RAW_CHANNEL.fullmatch(h.name))}
+        usual_frequency, spacings = INSTRUMENTS[
+            choice(str(instrument).lower(), "--instrument", INSTRUMENTS)
+        ]
+    named = {
+        k: coil
+        for k, h in enumerate(table.headings)
+        if (coil := _coils.parse(h.name.replace(",", ".").replace(" ", "")))
+    }
+    raw = {
+        k: int(match[1])
+        for k, h in enumerate(table.headings)
+        if (match := _RAW_CHANNEL.fullmatch(h.name))
+    }
     if raw and not named:
         if instrument is None or orientation is None:
             raise ValueError(
@@ -93,20 +119,30 @@ def _channels(
                 f"({', '.join(INSTRUMENTS)}) and --orientation (HCP or VCP)"
             )
         if sorted(raw.values()) != list(range(1, len(spacings) + 1)):
-            raise ValueError(f"{table.name} has {len(raw)} channels, but --instrument {instrument} has {len(spacings)}")
+            raise ValueError(
+                f"{table.name} has {len(raw)} channels, but --instrument {instrument} has "
+                f"{len(spacings)}"
+            )
         mode = choice(str(orientation).upper(), "--orientation", ("HCP", "VCP"))
-        named = {k: Coil(mode, spacings[channel - 1], math.nan, math.nan) for k, channel in raw.items()}
+        named = {
+            k: Coil(mode, spacings[channel - 1], math.nan, math.nan) for k, channel in raw.items()
+        }
     if not named:
         raise ValueError(
-            f"{table.name} has no column named for a coil, like HCP1.48f10000h1 or Cond.1; its columns are {table.listing()}"
+            f"{table.name} has no column named for a coil, like HCP1.48f10000h1 or Cond.1; its "
+            f"columns are {table.listing()}"
         )
     for k, coil in named.items():
         own = usual_frequency if math.isnan(coil.frequency) else coil.frequency
         if frequency is None and math.isnan(own):
-            raise ValueError(f"column {table.label(k)!r} of {table.name} names no frequency; give --frequency")
+            raise ValueError(
+                f"column {table.label(k)!r} of {table.name} names no frequency; give --frequency"
+            )
         named[k] = coil._replace(
             frequency=own if frequency is None else number(frequency, "--frequency", 0),
-            height=float(np.nan_to_num(coil.height)) if height is None else number(height, "--height", 0, closed=True),
+            height=float(np.nan_to_num(coil.height))
+            if height is None
+            else number(height, "--height", 0, closed=True),
         )
     return named
 
@@ -122,6 +158,9 @@ def _select(table: Table, channels: dict[int, Coil], wanted: Any) -> dict[int, C
             or (coil and all(a == b or a != a for a, b in zip(coil, own, strict=True)))
         }
         if not found:
-            raise ValueError(f"--coils names {name!r}, but {table.name} has {', '.join(map(str, channels.values()))}")
+            raise ValueError(
+                f"--coils names {name!r}, but {table.name} has "
+                f"{', '.join(map(str, channels.values()))}"
+            )
         chosen |= found
     return {k: coil for k, coil in channels.items() if k in chosen}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,9 @@ def compress(J: Jacobian, residual: Array, tolerance: float, rank: int) -> Compr
         left, mixing, right = J.factors
         inside = left @ residual
         shape = (len(left), J.shape[1])
-        inner = Operator(shape, lambda v: mixing @ (right @ v), lambda w: w @ mixing @ right, blocks=True)
+        inner = Operator(
+            shape, lambda v: mixing @ (right @ v), lambda w: w @ mixing @ right, blocks=True
+        )
         found = compress(inner, inside, tolerance, rank)
         return found and found._replace(rest=found.rest + norm(residual - inside @ left) ** 2)
     m, n = J.shape
@@ -44,6 +46,7 @@ def compress(J: Jacobian, residual: Array, tolerance: float, rank: int) -> Compr
         return Compressed(to_dense(J), residual, 0.0)
     convolutional = isinstance(J, Operator) and J.convolutional
     most = min(MOST_CONVOLUTION_ROWS if convolutional else MOST_ROWS, _MOST_ENTRIES / max(m, n))
+    basis: Array | None
     if n <= _SMALL:
         J = to_dense(J)
         # Equal columns keep a parameter in tiny units from looking like no parameter at all.
@@ -58,7 +61,7 @@ def compress(J: Jacobian, residual: Array, tolerance: float, rank: int) -> Compr
         return None
     if m <= n:
         return Compressed(to_dense(J), residual, 0.0)
-    R = np.linalg.qr(np.column_stack([to_dense(J), residual]), mode="r")
+    R: Any = np.linalg.qr(np.column_stack([to_dense(J), residual]), mode="r")
     return Compressed(R[:n, :n], R[:n, n].copy(), float(R[n, n]) ** 2)
 
 

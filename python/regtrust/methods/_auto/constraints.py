@@ -38,13 +38,19 @@ def constrain(problem: Problem, mean: Array, covariance: Covariance) -> Array:
         gap = x - inside
         if np.abs(gap).max() <= tolerance:
             break
-        new = _worst(gap, tolerance, len(normals)) if _is_box(problem, inside, gap) else gap[None] / norm(gap)
+        new = (
+            _worst(gap, tolerance, len(normals))
+            if _is_box(problem, inside, gap)
+            else gap[None] / norm(gap)
+        )
         normals, levels = np.concatenate([normals, new]), np.concatenate([levels, new @ inside])
         if normals.size > _MOST_ENTRIES or len(normals) > _MOST_CONSTRAINTS:
             raise TooManyConstraints
         matrix, correction = covariance(normals)
         sizes = np.sqrt(matrix.diagonal())
-        multipliers = _multipliers(matrix / np.outer(sizes, sizes), (normals @ mean - levels) / sizes) / sizes
+        multipliers = (
+            _multipliers(matrix / np.outer(sizes, sizes), (normals @ mean - levels) / sizes) / sizes
+        )
         x = mean - correction(multipliers)
         inside = problem.feasible(x)
         near = levels - normals @ x <= 10 * tolerance

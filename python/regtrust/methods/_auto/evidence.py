@@ -124,7 +124,9 @@ def land(posterior: Posterior, choice: Choice, floor: float, ceiling: float, noi
     closer = spectrum.at(spectrum.alpha_for_misfit(aim, lowest, fit.alpha), fit.variance)
     if noise.trusted:
         return closer if closer.misfit <= ceiling else fit
-    plausible = choice.free.variance * noise.size <= (2 * noise.delta) ** 2 or fit is not choice.free
+    plausible = (
+        choice.free.variance * noise.size <= (2 * noise.delta) ** 2 or fit is not choice.free
+    )
     if plausible and closer.misfit <= ceiling and closer.freedom <= 2 * choice.free.freedom + 2:
         return closer
     return choice.free

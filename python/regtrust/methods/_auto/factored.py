@@ -24,7 +24,7 @@ class SvdRidge:
     """`_core.Ridge` without the Gram matrix, for noise below about 1e-6 of the signal."""
 
     def __init__(self, rows: Array, variances: Array) -> None:
-        triangle = np.linalg.qr((rows * np.sqrt(variances)).T, mode="r")
+        triangle: Any = np.linalg.qr((rows * np.sqrt(variances)).T, mode="r")
         self.U, values, _ = np.linalg.svd(triangle.T)
         self.values = np.pad(values**2, (0, len(rows) - values.size))
 
@@ -70,7 +70,9 @@ class FactoredPosterior:
 
     def spectrum(self, key: Any) -> _core.Spectrum:
         if key not in self._ridges:
-            ridge = (SvdRidge if self.precise else _core.Ridge)(self.modes, self.prior.variances(key))
+            ridge = (SvdRidge if self.precise else _core.Ridge)(
+                self.modes, self.prior.variances(key)
+            )
             rest, size = self.rest + self.excess, self.problem.m
             self._ridges[key] = (ridge, ridge.spectrum(self.data, self.residual, rest, size))
         return self._ridges[key][1]
@@ -84,7 +86,9 @@ class FactoredPosterior:
         weight = alpha + damping
         pull = alpha / weight
         dual = self._ridges[key][0].solve(weight, (pull * self.explained - self.residual)[None])[0]
-        step = self._synthesize(self.prior.variances(key) * dual.dot(self.modes)) - pull * self.offset
+        step = (
+            self._synthesize(self.prior.variances(key) * dual.dot(self.modes)) - pull * self.offset
+        )
         if not self.problem.constrained:
             return step
         free = self.x + step
@@ -111,8 +115,12 @@ class FactoredPosterior:
         """The root of the diagonal of (JᵀJ + alpha·M)⁻¹."""
         n, variances = self.x.size, self.prior.variances(key)
         if n <= _EXACT_DEVIATIONS:
-            parts = (self._factors(key, alpha, np.eye(min(500, n - k), n, k)) for k in range(0, n, 500))
-            return np.sqrt(np.concatenate([D**2 @ variances / alpha + (W**2).sum(1) for D, W in parts]))
+            parts = (
+                self._factors(key, alpha, np.eye(min(500, n - k), n, k)) for k in range(0, n, 500)
+            )
+            return np.sqrt(
+                np.concatenate([D**2 @ variances / alpha + (W**2).sum(1) for D, W in parts])
+            )
         random, total = np.random.default_rng(0), np.zeros(n)
         for _ in range(_SAMPLES // 10):
             truth = np.sqrt(variances / alpha) * random.standard_normal((10, variances.size))

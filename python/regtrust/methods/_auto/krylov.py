@@ -4,8 +4,9 @@ In the cosine basis JᵀJ is replaced by its diagonal h, which random probes est
 That diagonal preconditions conjugate gradients, which find the step for the true J. With the true
 gradient, it also gives a spectrum that fits the problem near the iterate, from which the norm and
 its weight are chosen. One more solve measures the true number of effective parameters (Girard
-1989). Where modes act alike there are fewer than h suggests, so the spectrum is given fewer, stiffer
-modes of the same trace until the two agree. The weight then settles where the true likelihood peaks.
+1989). Where modes act alike there are fewer than h suggests, so the spectrum is given fewer,
+stiffer modes of the same trace until the two agree. The weight then settles where the true
+likelihood peaks.
 """
 
 from __future__ import annotations
@@ -64,7 +65,10 @@ class KrylovPosterior:
         if count:  # A few exact points say little about the norm, and would pass for roughness.
             residual = np.append(point.residual[:-count], np.zeros(count))
             self.misfit, self.data_gradient = norm(residual), self._analyze(residual @ J)
-        if self.points is None and 0 < count * max(count, 1000) * self.prior.modes <= _MOST_POINT_WORK:
+        if (
+            self.points is None
+            and 0 < count * max(count, 1000) * self.prior.modes <= _MOST_POINT_WORK
+        ):
             units = (np.eye(1, problem.m, problem.m - count + k)[0] for k in range(count))
             self.points = np.array([self._analyze(unit @ self.J) for unit in units])
         random, power = np.random.default_rng(0), np.zeros(self.prior.modes)
@@ -73,7 +77,9 @@ class KrylovPosterior:
             probe[problem.m - problem.point_rows :] = 0  # They are no convolution.
             probe = self._analyze(probe @ self.J)
             power += probe**2
-        means = np.bincount(self.probed, power) / (_PROBES * np.maximum(np.bincount(self.probed), 1))
+        means = np.bincount(self.probed, power) / (
+            _PROBES * np.maximum(np.bincount(self.probed), 1)
+        )
         self.diagonal = np.maximum(means, 1e-24 * means.max())[self.probed]
 
         freedom, self.independent = 0.0, 1.0
@@ -99,7 +105,11 @@ class KrylovPosterior:
         lengths, squares = np.sqrt(self._by_band(data**2)), self._by_band(residual**2)
         along = self._by_band(data * residual) / np.where(lengths > 0, lengths, 1)
         across, none = np.sqrt(np.maximum(squares - along**2, 0)), np.zeros(lengths.size)
-        self.entries = (np.r_[lengths, none], np.r_[along, across], np.r_[self.independent * self.counts, none])
+        self.entries = (
+            np.r_[lengths, none],
+            np.r_[along, across],
+            np.r_[self.independent * self.counts, none],
+        )
         self.rest = self.misfit**2 - squares.sum()
         self._spectra: dict[Any, _core.Spectrum] = {}
 
@@ -118,7 +128,7 @@ class KrylovPosterior:
         return self._spectra[key]
 
     def limits(self, key: Any) -> tuple[float, float]:
-        """The spectrum holds only near the last fit, so the fit may not grow much faster than that."""
+        """The spectrum holds only near the last fit, so the next may not be much larger."""
         spectrum = self.spectrum(key)
         lowest, highest = 1e-20 * spectrum.largest, 1e4 * spectrum.largest
         return lowest and spectrum.alpha_for_freedom(self.most_freedom, lowest, highest), highest
@@ -143,7 +153,7 @@ class KrylovPosterior:
         return np.sqrt(total / _SAMPLES)
 
     def _preconditioner(self, diagonal: Array) -> Callable[[Array, Array], Array]:
-        """Divides by a stiffness near `diagonal`, and by the point rows through Woodbury's identity."""
+        """Divides by a stiffness near `diagonal`, and by the point rows (Woodbury)."""
         points = self.points
         if points is None:
             return np.divide
@@ -182,7 +192,7 @@ class KrylovPosterior:
         penalty = _Penalty(self, diagonal) if constrained else None
         precondition = self._preconditioner(diagonal)
         direction, previous, alignment = np.zeros(u.size), gradient, math.inf
-        for self.iterations in range(1, _MOST_ITERATIONS + 1):  # noqa: B020
+        for self.iterations in range(1, _MOST_ITERATIONS + 1):
             total, stiffness = gradient, diagonal
             if penalty and (force := penalty.force(self.iterations)).any():
                 total = gradient + prior.analyze(force)

@@ -11,8 +11,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from regtrust._arrays import norm
 from regtrust._loop import Run
 from regtrust._noise import robust_sigma
@@ -52,7 +50,8 @@ class AutoStepper(Stepper):
         self.q, self.nit, self.freedom, self.settled = _FIRST_Q, 0, 0.0, False
         self.caution = 0.0  # The least damping, over the largest eigenvalue, since a step failed.
         self.rejections = self.lingering = 0
-        self.fallback = (-1, 0.0)  # The iterate and its noise estimate, from before sigma was trusted.
+        # The iterate to fall back on, and its noise estimate, if trusting sigma leads nowhere.
+        self.fallback = (-1, 0.0)
         self.misfit = math.nan
 
     def check(self, run: Run) -> None:
@@ -79,7 +78,7 @@ class AutoStepper(Stepper):
         if self.plain:
             fitted = Converged()._conclude(run, finished).status.success
         else:  # Rounding or a kink in the model can block the last, insignificant steps.
-            fitted = run.nit > 0 and (self.noise.sigma or self.misfit <= 1.05 * self.fit.misfit)
+            fitted = run.nit > 0 and self.misfit <= 1.05 * self.fit.misfit
         at_level = self.noise.sigma and self.misfit <= self.ceiling and not self.plain
         decided = at_level or self.noise.trusted or (fitted and self.misfit <= self.ceiling)
         return self._verdict() if decided else finished
@@ -166,7 +165,9 @@ class AutoStepper(Stepper):
         if shift > 0.02 * new.misfit**2:
             return False
         # If J predicted the step this well, a new J would only confirm it.
-        return moved <= self.tolerance or (error <= self.tolerance and not self.posterior.provisional)
+        return moved <= self.tolerance or (
+            error <= self.tolerance and not self.posterior.provisional
+        )
 
     def _misses_local_detail(self, point: Point) -> bool:
         """Whether the misfit is too high only at a few data, as beside a jump in x.
@@ -198,7 +199,10 @@ class AutoStepper(Stepper):
         if self.freedom < 0.5 * point.x.size or self.setup.stop:
             return False
         rough = evidence.assess(self.posterior, (0, 0), self.noise)
-        if rough.score > self.choice.score + evidence.DECISIVE and self.freedom < point.x.size - 0.5:
+        if (
+            rough.score > self.choice.score + evidence.DECISIVE
+            and self.freedom < point.x.size - 0.5
+        ):
             return False
         return is_resolved(self.problem.jacobian(self.point), self.point)
 
@@ -206,13 +210,15 @@ class AutoStepper(Stepper):
         self.norm, self.key, self.well_posed = "l2", None, True
         self.plain = LeastSquares(replace(self.setup, norm="l2"))
         bounds = self.problem.bounds
-        fixed = np.count_nonzero(bounds[0] == bounds[1]) if bounds else 0
+        fixed = int((bounds[0] == bounds[1]).sum()) if bounds else 0
         self.freedom = self.problem.x0.size - fixed
 
     def _verdict(self) -> Finished:
         if self.noise.sigma is None:
             if self.plain:
-                return Finished(Status.CONVERGED, "The fit is well posed, and x minimizes the misfit.")
+                return Finished(
+                    Status.CONVERGED, "The fit is well posed, and x minimizes the misfit."
+                )
             return Finished(Status.NOISE_LEVEL, "The misfit is at the estimated noise level.")
         if self.misfit <= self.ceiling:
             return Finished(Status.NOISE_LEVEL, "The misfit is at the noise level.")

@@ -22,4 +22,12 @@ class Report:
         comparable = not isinstance(ours, str) and not isinstance(published, str | None)
         difference = float(ours - published) if comparable else None
         ours = ours if isinstance(ours, str) else float(ours)
-        self.rows.append({"run": run, "quantity": quantity, "ours": ours, "published": published, "difference": difference})
+        self.rows.append(
+            {
+                "run": run,
+                "quantity": quantity,
+                "ours": ours,
+                "published": published,
+                "difference": difference,
+            }
+        )

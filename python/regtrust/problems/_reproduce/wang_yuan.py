@@ -27,11 +27,20 @@ _CG = ((0.01, 4.8, 0.8, 16, 18), (0.005, 6.7, 0.8, 18, 20), (0.05, 6.8, 0.9, 10,
 
 def _add(report: Report, name: str, results: list[Result], outer: int, inner: int) -> None:
     problem = problems.get(name)
-    report.add(name, "outer iterations", np.median([r.history["ratio"].size for r in results]), outer)
-    report.add(name, "inner iterations", np.median([r.history["inner_iterations"].sum() for r in results]), inner)
+    report.add(
+        name, "outer iterations", np.median([r.history["ratio"].size for r in results]), outer
+    )
+    report.add(
+        name,
+        "inner iterations",
+        np.median([r.history["inner_iterations"].sum() for r in results]),
+        inner,
+    )
     report.add(name, "relative error", np.median([problem.error(r.x) for r in results]))
     s = np.linspace(0, 1, problem.truth.size)
-    report.panels.append(Panel(name, "s", "x", {"truth": (s, problem.truth), "computed": (s, results[0].x)}))
+    report.panels.append(
+        Panel(name, "s", "x", {"truth": (s, problem.truth), "computed": (s, results[0].x)})
+    )
 
 
 def cholesky() -> Report:
@@ -40,11 +49,15 @@ def cholesky() -> Report:
         f"Medians over seeds 0 to {SEEDS[-1]}, with noise of norm delta. Starts are ours.",
     )
     method = TrustRegion(min_predicted_reduction=1e-7)
-    tried, last = [], []
+    tried: list[Panel] = []
+    last: list[Panel] = []
     for k, (delta, tau, outer, inner, discrepancy, relative) in enumerate(_CHOLESKY, 1):
         problem = problems.get(name := f"wang-yuan-{k}")
         options: dict[str, Any] = {"delta": delta, "method": method, "stop": Discrepancy(tau)}
-        results = [solve(problem.model, problem.noisy(delta, seed), problem.x0, **options) for seed in SEEDS]
+        results = [
+            solve(problem.model, problem.noisy(delta, seed), problem.x0, **options)
+            for seed in SEEDS
+        ]
         _add(report, name, results, outer, inner)
         report.add(name, "discrepancy", np.median([r.residual_norm for r in results]), discrepancy)
         shares = [r.residual_norm / np.linalg.norm(r.predicted) for r in results]
@@ -54,7 +67,15 @@ def cholesky() -> Report:
             (tried, every, "every α of Algorithm 4.1", "Inner iteration"),
             (last, results[0].history["alpha"], "last α of each step", "Outer iteration"),
         ):
-            panels.append(Panel(f"{name}: {title}", label, "α", {"α": (np.arange(1, alphas.size + 1), alphas)}, "y"))
+            panels.append(
+                Panel(
+                    f"{name}: {title}",
+                    label,
+                    "α",
+                    {"α": (np.arange(1, alphas.size + 1), alphas)},
+                    "y",
+                )
+            )
     report.panels += tried + last
     return report
 
@@ -62,12 +83,20 @@ def cholesky() -> Report:
 def conjugate_gradients() -> Report:
     report = Report(
         "Wang and Yuan (trust region-CG), section 6: trust-region-cg",
-        f"Medians over seeds 0 to {SEEDS[-1]}, with noise uniform on [0, delta] in each datum, as in their (58).",
+        f"Medians over seeds 0 to {SEEDS[-1]}, with noise uniform on [0, delta] in each datum, "
+        "as in their (58).",
     )
     for k, (delta, factor, eta, outer, inner) in enumerate(_CG, 1):
         problem = problems.get(name := f"wang-yuan-cg-{k}")
-        options: dict[str, Any] = {"delta": delta, "method": TrustRegionCG(eta=eta), "stop": Discrepancy(factor)}
-        draws = [problem.data + delta * np.random.default_rng(seed).random(problem.data.size) for seed in SEEDS]
+        options: dict[str, Any] = {
+            "delta": delta,
+            "method": TrustRegionCG(eta=eta),
+            "stop": Discrepancy(factor),
+        }
+        draws = [
+            problem.data + delta * np.random.default_rng(seed).random(problem.data.size)
+            for seed in SEEDS
+        ]
         results = [solve(problem.model, data, problem.x0, **options) for data in draws]
         _add(report, name, results, outer, inner)
     return report
