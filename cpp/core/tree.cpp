@@ -136,39 +136,47 @@ Vector Tree::ascend(const VectorIn& w) const {
   return values;
 }
 
+// A box's sources come in runs of neighbours, so each run is multiplied in place, with no
+// gathering.
 template <class Visit>
-void TreeMatrix::for_each_block(const Visit& visit) const {
-  const auto count = static_cast<Index>(blocks_.size());
-  const double nanoseconds = 0.4 * kChebyshevPoints * starts_.back() / count;
-  parallel_for(count, nanoseconds, [&](Index begin, Index end) {
-    for (Index b = begin; b < end; ++b) {
-      if (blocks_[b].size()) visit(b, blocks_[b], tree_->boxes[b].offset);
-    }
-  });
+static void for_each_run(const std::vector<TreeMatrix::Run>& runs, const Visit& visit) {
+  Index column = 0;
+  for (const auto& run : runs) {
+    visit(column, run.first, run.count);
+    column += run.count;
+  }
 }
 
 void TreeMatrix::apply(const VectorIn& v, VectorOut out) const {
-  Vector values = Vector::Zero(tree_->point_count), columns(starts_.back());
-  for_each_block([&](Index b, const RowMatrix& block, Index offset) {
-    auto gathered = columns.segment(starts_[b], block.cols());
-    for (Index j = 0; j < block.cols(); ++j) gathered[j] = v[own_[b][j]];
-    values.segment(offset, block.rows()).noalias() = block * gathered;
+  Vector values = Vector::Zero(tree_->point_count);
+  parallel_for(size(), nanoseconds_ / size(), [&](Index begin, Index end) {
+    for (Index b = begin; b < end; ++b) {
+      auto own = values.segment(tree_->boxes[b].offset, blocks_[b].rows());
+      for_each_run(runs_[b], [&](Index column, Index first, Index count) {
+        own.noalias() += blocks_[b].middleCols(column, count) * v.segment(first, count);
+      });
+    }
   });
   tree_->descend(values, out);
 }
 
 void TreeMatrix::apply_adjoint(const VectorIn& w, VectorOut out) const {
+  constexpr Index kPieces = 4;  // Each sums into a vector of its own.
   const Vector values = tree_->ascend(w);
-  Vector columns(starts_.back());
-  for_each_block([&](Index b, const RowMatrix& block, Index offset) {
-    columns.segment(starts_[b], block.cols()).noalias() =
-        block.transpose() * values.segment(offset, block.rows());
+  Matrix sums(cols_, kPieces);
+  parallel_for(kPieces, nanoseconds_ / kPieces, [&](Index begin, Index end) {
+    for (Index piece = begin; piece < end; ++piece) {
+      auto sum = sums.col(piece).setZero();
+      for (Index b = piece; b < size(); b += kPieces) {
+        const auto own = values.segment(tree_->boxes[b].offset, blocks_[b].rows());
+        for_each_run(runs_[b], [&](Index column, Index first, Index count) {
+          sum.segment(first, count).noalias() +=
+              blocks_[b].middleCols(column, count).transpose() * own;
+        });
+      }
+    }
   });
-  out.setZero();
-  Index k = 0;
-  for (const auto& chosen : own_) {
-    for (const Index j : chosen) out[j] += columns[k++];
-  }
+  out = sums.rowwise().sum();
 }
 
 }  // namespace regtrust

@@ -101,16 +101,28 @@ class TreeMatrix final : public LinearMap {
              const VectorIn& weights)
       : tree_(std::move(tree)), cols_(sources.cols()), blocks_(tree_->boxes.size()) {
     check_tables<Kernel>(tree_->boxes[0].points, sources, weights);
-    own_ = tree_->assign(kernel, sources);
-    for_each_box(own_, sources, weights,
+    const auto own = tree_->assign(kernel, sources);
+    for_each_box(own, sources, weights,
                  [&](Index b, const RowMatrix& chosen, const Vector& chosen_weights) {
                    const auto& points = tree_->boxes[b].points;
-                   blocks_[b].resize(points.cols(), chosen.cols());
-                   assemble(kernel, points, chosen, chosen_weights, blocks_[b]);
+                   RowMatrix block(points.cols(), chosen.cols());
+                   assemble(kernel, points, chosen, chosen_weights, block);
+                   blocks_[b] = block;  // By columns, so that a run is contiguous.
                  });
-    starts_.push_back(0);
-    for (const auto& chosen : own_) starts_.push_back(starts_.back() + chosen.size());
+    runs_.resize(own.size());
+    for (size_t b = 0; b < own.size(); ++b) {
+      nanoseconds_ += 0.3 * blocks_[b].size();
+      for (const Index j : own[b]) {
+        auto& runs = runs_[b];
+        if (runs.empty() || runs.back().first + runs.back().count != j) runs.push_back({j, 0});
+        ++runs.back().count;
+      }
+    }
   }
+
+  struct Run {
+    Index first, count;
+  };
 
   Index rows() const override { return static_cast<Index>(tree_->order.size()); }
   Index cols() const override { return cols_; }
@@ -118,14 +130,13 @@ class TreeMatrix final : public LinearMap {
   void apply_adjoint(const VectorIn& w, VectorOut out) const override;
 
  private:
-  template <class Visit>
-  void for_each_block(const Visit& visit) const;
+  Index size() const { return static_cast<Index>(blocks_.size()); }
 
   std::shared_ptr<const Tree> tree_;
   Index cols_;
-  std::vector<std::vector<Index>> own_;
-  std::vector<RowMatrix> blocks_;
-  std::vector<Index> starts_;  // Of each block's columns, in a vector over all of them.
+  std::vector<Matrix> blocks_;
+  std::vector<std::vector<Run>> runs_;
+  double nanoseconds_ = 0;  // Of one product.
 };
 
 }  // namespace regtrust

@@ -96,7 +96,12 @@ def solve(
         raise TypeError(f"callback must be a function of the state, not {callback!r}")
     # Trial steps may overflow by design; they are rejected, and need no warning.
     with np.errstate(all="ignore"), _observer(callback, progress) as observe:
-        return _solve(model, data, with_defaults(model, given), observe)
+        options = with_defaults(model, given)
+        result = _solve(model, data, options, observe)
+    for name in ("sigma", "delta", "weights"):  # A model may have these names for another purpose.
+        if given[name] is None and options[name] is not None:
+            result.message += f" The model's attribute {name!r} was used as that argument."
+    return result
 
 
 def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | None) -> Result:

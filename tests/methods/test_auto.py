@@ -154,6 +154,19 @@ def test_a_correct_sigma_is_honoured_beside_a_jump(n):
     assert result.success and rms(result.x - depth) < 60
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_profile_stays_smooth_where_the_data_see_little(seed):
+    x = np.linspace(0, 1.5e4, 6000)
+    model, depth = (
+        regtrust.models.GravityProfile(x, x, -400),
+        2000 * np.exp(-(((x - 6e3) / 2e3) ** 2)),
+    )
+    result = regtrust.solve(
+        model, model(depth) + 0.3 * np.random.default_rng(seed).normal(size=x.size)
+    )
+    assert result.success and rms(result.x - depth) < 30
+
+
 def test_exact_data_of_an_ill_posed_problem():
     problem = regtrust.problems.get("P1")
     result = regtrust.solve(problem.model, problem.data, problem.x0, delta=0)

@@ -141,7 +141,8 @@ def test_profile_with_varying_density(density):
 
 @pytest.mark.parametrize("rough", [0, 50])
 @pytest.mark.parametrize("edges", ["finite", "extend"])
-def test_fast_profile_matches_the_direct_sum(rough, edges):
+@pytest.mark.parametrize("density", [-300, compacting])
+def test_fast_profile_matches_the_direct_sum(rough, edges, density):
     random = np.random.default_rng(0)
     stations, cells, heights = (
         3e4 * random.random(800),
@@ -150,9 +151,9 @@ def test_fast_profile_matches_the_direct_sum(rough, edges):
     )
     x, model = (
         np.maximum(2000 * np.sin(cells / 3e3), 0),
-        GravityProfile(stations, cells, compacting, height=heights, edges=edges),
+        GravityProfile(stations, cells, density, height=heights, edges=edges),
     )
-    direct = GravityProfile(stations[:100], cells, compacting, height=heights[:100], edges=edges)
+    direct = GravityProfile(stations[:100], cells, density, height=heights[:100], edges=edges)
     assert relative(model(x)[:100], direct(x)) < 1e-8
     assert_fast_jacobian(model, x, 1e-10)
 

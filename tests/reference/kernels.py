@@ -13,13 +13,13 @@ class Gravimetry:
     def __init__(self, t, s, H):
         self.H, self.offsets = H, (t[:, None] - s) ** 2
         self.numerators = self.offsets + H**2
-        self.weights = np.convolve(np.diff(s), [0.5, 0.5])
+        self._weights = np.convolve(np.diff(s), [0.5, 0.5])
 
     def __call__(self, x):
-        return np.log(self.numerators / (self.offsets + (x - self.H) ** 2)) @ self.weights
+        return np.log(self.numerators / (self.offsets + (x - self.H) ** 2)) @ self._weights
 
     def jacobian(self, x):
-        return 2 * (self.H - x) * self.weights / (self.offsets + (x - self.H) ** 2)
+        return 2 * (self.H - x) * self._weights / (self.offsets + (x - self.H) ** 2)
 
 
 def strip(t, left, right, z):

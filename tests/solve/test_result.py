@@ -63,7 +63,8 @@ def test_argument_beats_the_models_default_which_beats_the_methods():
         x0, sigma, method, max_iterations = blur.x0, 0.5, "landweber", 3
         __call__, jacobian = staticmethod(blur.model), staticmethod(blur.jac)
 
-    assert regtrust.solve(Model(), blur.data).sigma == 0.5
+    result = regtrust.solve(Model(), blur.data)
+    assert result.sigma == 0.5 and "attribute 'sigma'" in result.message
     assert regtrust.solve(Model(), blur.data, delta=0.016).status == "max-iterations"
     assert regtrust.solve(Model(), blur.data, delta=0.016, method="auto", max_iterations=9).success
 

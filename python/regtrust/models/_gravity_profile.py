@@ -47,8 +47,19 @@ class GravityProfile(Interface):
     def _tree(self) -> _core.Tree:
         return _core.Tree(self._targets)
 
+    @cached_property
+    def _top(self) -> Array:
+        """The reference level's part for a constant density. Being shallow, it is the dear one."""
+        return self._level(np.full(self._shape, self._columns.reference))
+
+    def _level(self, depths: Array) -> Array:
+        return _core.Column().integrate_on_tree(self._tree, *self._sheets(depths))
+
     def __call__(self, x: Any) -> Array:
-        sources, weights = self._columns.stacked(self._outlines, self._flat(x), self._cell)
+        x = self._flat(x)
+        if not self._direct and self._columns.constant is not None:
+            return self._level(x) - self._top
+        sources, weights = self._columns.stacked(self._outlines, x, self._cell)
         if self._direct:
             return 2 * G_MGAL * _core.Column().integrate(self._targets, sources, weights)
         return 2 * G_MGAL * _core.Column().integrate_on_tree(self._tree, sources, weights)

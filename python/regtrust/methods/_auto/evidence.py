@@ -19,6 +19,7 @@ _FLOOR, _GENEROUS_FLOOR, _GENEROUS = 0.85, 0.98, 1.96
 # An estimate of the noise needs data left over: at most this share may go into the fit.
 MOST_FREEDOM = 0.75
 _SPREAD_PASSES = 8
+_MOST_MOVES, _INEXACT_MOVES = 100, 2
 
 
 class Posterior(Protocol):
@@ -82,7 +83,8 @@ def _within_spread(spectrum: Spectrum, fit: Fit, limit: float, least: float, siz
 def choose(posterior: Posterior, key: Any, noise: Noise, margin: float) -> Choice:
     """Climbs from `key` to neighbours that are likelier by `margin`."""
     best, seen = assess(posterior, key, noise), {key}
-    while margin < math.inf:
+    # An inexact spectrum holds only near the last norm.
+    for _ in range(0 if margin == math.inf else _MOST_MOVES if posterior.exact else _INEXACT_MOVES):
         for other in posterior.prior.neighbours(best.key):
             if other not in seen:
                 seen.add(other)

@@ -90,7 +90,9 @@ class KrylovPosterior:
             freedom = min(float(probe @ self.response), 0.9 * problem.m)
             values = self._by_band(self.diagonal / precisions) / self.counts
             counted = (_SHARES * values / (_SHARES + values)) @ self.counts
-            self.independent = float(np.interp(freedom, counted, _SHARES[:, 0]))
+            # One probe counts only to within sqrt(2·freedom), and too low a count does the harm.
+            most = freedom + math.sqrt(2 * abs(freedom)) + 5
+            self.independent = float(np.interp(most, counted, _SHARES[:, 0]))
         self.calibrated = self.diagonal / self.independent
         self.variance = self.misfit**2 / (problem.m - freedom)
         self.most_freedom = _GROWTH * freedom + 30

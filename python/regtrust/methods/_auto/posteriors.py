@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from regtrust.methods._auto.krylov import KrylovPosterior
 
 # A direction of J is dropped if all of x, turned that way, moves the data by this share of sigma.
 _NEGLIGIBLE = 0.1
+_LEVELLED = 0.7
 _INEXACT_MARGIN = 5.0  # Estimated spectra must show a clearer gain before the norm changes.
 
 
@@ -27,9 +29,10 @@ class Posteriors:
         self.problem, self.norm, self.x_scale, self.key = problem, norm, x_scale, key
         self.current: Posterior | None = None
         self.tolerance = 1e-5
+        self.postponed = False  # Whether the choice of norm had to wait.
         self._prior: Prior | None = None
         self._krylov: KrylovPosterior | None = None
-        self._rank, self._precise = 0, False
+        self._rank, self._precise, self._misfit = 0, False, math.inf
 
     def use_krylov(self) -> KrylovPosterior:
         if self._krylov is None:
@@ -46,7 +49,9 @@ class Posteriors:
         if reduced is None:
             posterior = self.use_krylov()
             posterior.move_to(point, self.problem.jacobian(point))
-            margin *= _INEXACT_MARGIN
+            # While the misfit still falls fast, what is left of the signal would pass for roughness.
+            self.postponed, self._misfit = point.misfit < _LEVELLED * self._misfit, point.misfit
+            margin = math.inf if self.postponed else _INEXACT_MARGIN * margin
         else:
             self._prior = self._prior or build_prior(self.norm, self.problem.shape, padded=True)
             posterior = FactoredPosterior(

@@ -31,6 +31,7 @@ _LOCAL = 0.65  # For Gaussian noise, the median residual implies the whole misfi
 _CAUTION = 8.0
 _MOST_LINGERING = 4  # Damped iterations at the noise level.
 _SETTLED = 0.2  # Of the fit's own uncertainty, sigma·sqrt(freedom): a smaller change is no change.
+_ROUGHLY_SETTLED = 0.5  # Where each iterate's estimate of the weight jitters by about that much.
 _PATIENCE = 15  # Iterations after which the choice of norm is kept, and "settled" grows laxer.
 _MOST_ITERATIONS = 200
 
@@ -102,7 +103,8 @@ class AutoStepper(Stepper):
         self.fit = evidence.land(self.posterior, self.choice, floor, self.ceiling, self.noise)
         self.freedom = self.fit.freedom
         uncertainty = math.sqrt(self.fit.variance * max(self.freedom, 1))
-        self.tolerance = _SETTLED * uncertainty * max(1, self.nit / _PATIENCE) ** 2
+        share = _SETTLED if self.posterior.exact else _ROUGHLY_SETTLED
+        self.tolerance = share * uncertainty * max(1, self.nit / _PATIENCE) ** 2
 
     def try_step(self) -> Trial:
         if self.plain:
@@ -116,7 +118,7 @@ class AutoStepper(Stepper):
             self.damping = self.caution * spectrum.largest
         self.weight = (alpha + self.damping) / spectrum.largest
         try:
-            step = self.posterior.step(self.key, alpha, self.damping, 0.3 * self.tolerance)
+            step = self.posterior.step(self.key, alpha, self.damping, 0.1 * self.tolerance)
         except TooManyConstraints:
             self.posteriors.use_krylov()
             self.begin(self.point)
@@ -162,7 +164,7 @@ class AutoStepper(Stepper):
         if self.fit.misfit <= self.ceiling < new.misfit and moved > 0.01 * self.tolerance:
             return False
         shift = abs(self.posterior.excess - self.assumed_excess)
-        if shift > 0.02 * new.misfit**2:
+        if shift > 0.02 * new.misfit**2 or self.posteriors.postponed:
             return False
         # If J predicted the step this well, a new J would only confirm it.
         return moved <= self.tolerance or (
