@@ -48,9 +48,11 @@ def iterate(
             accepted = False
             while not accepted:
                 trial = stepper.try_step()
-                accepted = stepper.judge(trial)
-                run.trials.append(trial.record(accepted))
-                run.inner_alphas.append(trial.alphas)
+                try:
+                    accepted = stepper.judge(trial)
+                finally:
+                    run.trials.append(trial.record(accepted))
+                    run.inner_alphas.append(trial.alphas)
             run.advance(trial.point)
             if observe:
                 observe(run)

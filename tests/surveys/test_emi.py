@@ -62,10 +62,8 @@ def test_mostly_failed_soundings_exit_1(cli, tmp_path):
 def test_raw_export_matches_the_named_table(tmp_path):
     pytest.importorskip("pyproj")
     named = survey(12)
-    lines = [
-        "Latitude\tLongitude\tCond.1[mS/m]\tInph.1[ppt]\tCond.2[mS/m]\tCond.3[mS/m]\tInv.Cond.1[mS/m]\tNote"
-        "Latitude\tLongitude\tCond.1[mS/m]\tInph.1[ppt]\tCond.2[mS/m]\tCond.3[mS/m]\tInv.Cond.1[mS/m]\tNote"
-    ]
+    channels = "Cond.1[mS/m] Inph.1[ppt] Cond.2[mS/m] Cond.3[mS/m] Inv.Cond.1[mS/m]"
+    lines = [f"Latitude Longitude {channels} Note".replace(" ", "\t")]
     for k, (a, b, c) in enumerate(named[COILS[3:]].to_numpy().tolist()):
         lines.append(
             f"53{30 + k / 100:.6f}N\t00300.000000W\t{a}\t1.7\t{b}\t{c}\t500" + "\tgate" * (k == 4)

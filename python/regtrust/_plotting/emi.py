@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from regtrust._arrays import Array
 
@@ -22,11 +22,11 @@ def _colours(conductivity: Array) -> LogNorm:
 
 def _colour_bar(figure: Figure, image: Any, axes: Any) -> None:
     decades = np.log10(image.norm.vmax / image.norm.vmin)
-    ticks = LogLocator(subs=range(1, 10) if decades < 1 else (1, 2, 5) if decades < 3 else (1,))
+    ticks = MaxNLocator(6) if decades < 0.8 else LogLocator(subs=(1, 2, 5) if decades < 3 else (1,))
     bar = figure.colorbar(
         image, ax=axes, label="Conductivity (mS/m)", ticks=ticks, format="%g", extend="both"
     )
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.ax.yaxis.set_minor_locator(NullLocator())
 
 
 def section(distance: Array, tops: Array, conductivity: Array, misfit: Array, label: str) -> Figure:

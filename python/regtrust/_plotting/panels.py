@@ -2,27 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
-
 import numpy as np
+from matplotlib.figure import Figure
 
-from regtrust._arrays import Array
-
-
-@dataclass
-class Panel:
-    title: str
-    xlabel: str
-    ylabel: str
-    curves: dict[str, tuple[Any, Any]] = field(default_factory=dict)
-    log: str = ""  # The axes with a log scale: "x", "y" or "xy".
-    image: Array | None = None  # On the unit square.
+from regtrust.problems._reproduce.report import Panel
 
 
-def draw(panels: list[Panel]) -> Any:
-    from matplotlib.figure import Figure
-
+def draw(panels: list[Panel]) -> Figure:
     columns = 4 if len(panels) > 3 else len(panels)
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(4 * columns, 3.1 * rows), layout="constrained")

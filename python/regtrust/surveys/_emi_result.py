@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+_SUSPECT_ERROR = 15  # Percent.
 _CSV_CHUNK = 5000  # Soundings.
 
 
@@ -78,6 +79,8 @@ class EmiInversion:
         message = f"{good} of {self._count} soundings were fitted to the noise level."
         if self._first_failure:
             message += f" The first that was not is {self._first_failure}"
+        if self._settings["sigma_estimated"] and self._settings["sigma"] > _SUSPECT_ERROR:
+            message += " That noise is large: check --reading, --height and the calibration."
         misfits = self._misfits(slice(self._count))
         misfits = misfits[np.isfinite(misfits)]
         return {

@@ -27,6 +27,7 @@ from regtrust.norms import Sobolev
 from regtrust.stopping import Converged, Discrepancy
 
 _FIRST_Q = 0.1
+_NARROW = 1.3
 _LOCAL = 0.65  # For Gaussian noise, the median residual implies the whole misfit, not this share.
 _CAUTION = 8.0
 _MOST_LINGERING = 4  # Damped iterations at the noise level.
@@ -62,7 +63,7 @@ class AutoStepper(Stepper):
                 Converged()._check(run)
             except Finished:
                 raise self._verdict() from None
-        elif self.settled and self._misses_local_detail(run.point):
+        elif self.settled and self._deserves_trust(run.point):
             self.noise, self.settled = self.noise._replace(trusted=True), False
             self.fallback, self.lingering = (run.nit, self.estimate_sigma()), 0
             run.kept[run.nit] = run.point
@@ -171,15 +172,17 @@ class AutoStepper(Stepper):
             error <= self.tolerance and not self.posterior.provisional
         )
 
-    def _misses_local_detail(self, point: Point) -> bool:
-        """Whether the misfit is too high only at a few data, as beside a jump in x.
+    def _deserves_trust(self, point: Point) -> bool:
+        """Whether a misfit above the user's sigma is more likely our fault than theirs.
 
-        A smooth prior takes that for noise, but the other data bear the user's sigma out.
+        It is if only a few data are off, as beside a jump in x, which a smooth prior takes for
+        noise; or if an inexact spectrum has missed narrowly.
         """
         if self.noise.trusted or not self.noise.sigma or point.misfit <= self.ceiling:
             return False
         typical = robust_sigma(point.residual) * math.sqrt(self.noise.size)
-        return typical < min(_LOCAL * point.misfit, 3 * self.noise.delta)
+        narrow = not self.posterior.exact and point.misfit < _NARROW * self.noise.delta
+        return narrow or typical < min(_LOCAL * point.misfit, 3 * self.noise.delta)
 
     def _look_at_parameters(self, point: Point) -> None:
         problem = self.problem

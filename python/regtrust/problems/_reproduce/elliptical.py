@@ -10,11 +10,10 @@ import numpy as np
 
 from regtrust import problems
 from regtrust._arrays import Array
-from regtrust._plotting.panels import Panel
 from regtrust._result import Result
 from regtrust._solve import solve
 from regtrust.methods import EllipticalTR, TrustRegion
-from regtrust.problems._reproduce.report import Report
+from regtrust.problems._reproduce.report import Panel, Report
 from regtrust.stopping import GradientDiscrepancy
 
 DELTA = 0.01

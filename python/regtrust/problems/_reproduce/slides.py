@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from regtrust import problems
-from regtrust._plotting.panels import Panel
 from regtrust._result import Result
 from regtrust._solve import solve
 from regtrust.methods import LevenbergMarquardt, RegularizingTR, TrustRegion
-from regtrust.problems._reproduce.report import SEEDS, Report
+from regtrust.problems._reproduce.report import SEEDS, Panel, Report
 from regtrust.stopping import Discrepancy
 
 DELTA = 0.01
