@@ -42,24 +42,18 @@ def _boxford(folder: Path) -> Iterator[list[Any]]:
             found.table.conductivity.to_numpy().reshape(len(survey), -1),
             reading,
         )
-    for forward, method, reading in (
-        ("FSlin", "Gauss-Newton", "lin"),
-        ("FSlin", "L-BFGS-B", "lin"),
-        ("FSeq", "Gauss-Newton", "halfspace"),
-    ):
-        runs[f"EMagPy, `{forward}`, {method}"] = (
-            *_emagpy(path, tops[1:], forwardModel=forward, method=method),
-            reading,
-        )
+    for method in ("Gauss-Newton", "L-BFGS-B"):
+        seconds, layers = _emagpy(path, tops[1:], forwardModel="FSlin", method=method)
+        runs[f"EMagPy, `FSlin`, {method}"] = (seconds, layers, "lin")
 
     for name, (seconds, layers, reading) in runs.items():
         layers = np.maximum(layers, 0.1)  # EMagPy's Gauss-Newton can go negative.
         model = Conductivity(coils, tops[1:], reading=reading)
         misfit = np.array([model(own) for own in layers]) / survey[coils].to_numpy() - 1
         sampled = layers[:, np.searchsorted(tops, depths[depths <= 4]) - 1]
-        # The peat is conductive, so its base is taken where log conductivity falls fastest.
+        # The peat is conductive, so its base is taken where conductivity falls fastest.
         middles = np.convolve(np.append(tops, 2 * tops[-1] - tops[-2]), [0.5, 0.5], "valid")
-        base = tops[1:][np.argmin(np.diff(np.log(layers)) / np.diff(middles), axis=1)]
+        base = tops[1:][np.argmin(np.diff(layers) / np.diff(middles), axis=1)]
         distances = (misfit, np.log10(sampled / section.to_numpy()[:, depths <= 4]), base - peat)
         misfit, resistivity, probes = (np.sqrt(np.mean(own**2)) for own in distances)
         yield [

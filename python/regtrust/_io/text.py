@@ -59,7 +59,7 @@ def parse(lines: list[str], name: str, delimiter: str | None = None) -> Table:
     step = max(1, len(rows) // _SAMPLE)
     sample = [line for _, line in rows[::step]]
     delimiter = delimiter or max(
-        _DELIMITERS, key=lambda mark: _score(sample[:: 1 + len(sample) // 30], mark)
+        _DELIMITERS, key=lambda mark: _score(sample[:: 1 + len(sample) // 12], mark)
     )
     fields = [row for line in sample if _is_data(row := _split(line, delimiter))]
     if not fields:

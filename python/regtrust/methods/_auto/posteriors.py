@@ -49,7 +49,7 @@ class Posteriors:
         if reduced is None:
             posterior = self.use_krylov()
             posterior.move_to(point, self.problem.jacobian(point))
-            # While the misfit still falls fast, what is left of the signal would pass for roughness.
+            # While the misfit still falls fast, the signal left in it would pass for roughness.
             self.postponed, self._misfit = point.misfit < _LEVELLED * self._misfit, point.misfit
             margin = math.inf if self.postponed else _INEXACT_MARGIN * margin
         else:

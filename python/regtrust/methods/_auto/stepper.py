@@ -137,7 +137,9 @@ class AutoStepper(Stepper):
         if new.misfit < math.inf:
             error = norm(new.residual - old.residual - trial.image)
         # The Tikhonov functional falls by at least ‖Jp‖², even when the misfit rises by design.
-        gain = max(2 * trial.predicted_reduction, moved**2) + self.tolerance**2 * (not self.damping)
+        gain = max(2 * trial.predicted_reduction, moved**2)
+        if not self.damping:  # Losing less than one unit of χ² is no reason to refuse a full step.
+            gain += max(self.tolerance**2, self.fit.variance)
         surprise = new.misfit**2 - (trial.q * old.misfit) ** 2
         trial.ratio = 1 - surprise / gain if gain else -math.inf
         if not trial.ratio > 0.1:
