@@ -167,6 +167,14 @@ def test_a_long_profile_stays_smooth_where_the_data_see_little(seed):
     assert result.success and rms(result.x - depth) < 30
 
 
+@pytest.mark.parametrize("period", [20, 200])
+def test_a_signal_that_is_all_fine_detail_is_not_taken_for_noise(period):
+    truth = np.sin(2 * np.pi * np.arange(20_000) / period)
+    data = truth + 0.1 * np.random.default_rng(0).normal(size=truth.size)
+    result = regtrust.solve(lambda x: x, data, 0 * truth, jac=lambda x: sp.eye_array(truth.size))
+    assert result.sigma == pytest.approx(0.1, rel=0.15) and rms(result.x - truth) < 0.07
+
+
 def test_exact_data_of_an_ill_posed_problem():
     problem = regtrust.problems.get("P1")
     result = regtrust.solve(problem.model, problem.data, problem.x0, delta=0)

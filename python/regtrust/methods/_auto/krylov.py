@@ -130,10 +130,16 @@ class KrylovPosterior:
         return self._spectra[key]
 
     def limits(self, key: Any) -> tuple[float, float]:
-        """The spectrum holds only near the last fit, so the next may not be much larger."""
+        """The spectrum holds only near the last fit, so the next may not be much larger.
+
+        It may always grow enough to halve the misfit, in case all the signal is in fine detail.
+        """
         spectrum = self.spectrum(key)
         lowest, highest = 1e-20 * spectrum.largest, 1e4 * spectrum.largest
-        return lowest and spectrum.alpha_for_freedom(self.most_freedom, lowest, highest), highest
+        if not lowest:
+            return 0.0, 0.0
+        grown = spectrum.alpha_for_freedom(self.most_freedom, lowest, highest)
+        return min(grown, spectrum.alpha_for_misfit(self.misfit / 2, lowest, highest)), highest
 
     def step(self, key: Any, alpha: float, damping: float, tolerance: float) -> Array:
         variances = self.prior.variances(key)
