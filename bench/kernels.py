@@ -46,7 +46,7 @@ def _against_twins() -> Iterator[list[Any]]:
         ours, theirs = getattr(regtrust.subproblem, name), getattr(subproblems, name)
         for reach in (0.8, 1.0) if name == "truncated_cg" else (0.8,):
             own = (*given[:2], reach * given[2])
-            work = f"{label}, n = {n}, {ours(*own).iterations} iterations"
+            work = f"{label}, n = {n}, iterations: {ours(*own).iterations}"
             yield row(work, lambda f=ours, a=own: f(*a), lambda f=theirs, a=own: f(*a))
 
 

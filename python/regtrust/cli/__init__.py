@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import signal
 import sys
@@ -39,7 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         if handler is not None:
             signal.signal(signal.SIGTERM, handler)
-    print(json.dumps(summary) if as_json else _summary.text(summary))
+    with contextlib.suppress(BrokenPipeError):  # The reader, such as head, has seen enough.
+        print(json.dumps(summary) if as_json else _summary.text(summary), flush=True)
     return 0 if summary["success"] else 1
 
 
