@@ -31,7 +31,6 @@ class _Default(str):
     """A default that a model's own may replace, unlike the same word passed by the caller."""
 
 
-_CHOSEN = Sobolev(None)
 _AUTO, _LINEAR = _Default("auto"), _Default("linear")
 
 
@@ -104,13 +103,10 @@ def solve(
     return result
 
 
-def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | None) -> Result:
+def _configure(model: Any, data: Any, options: dict[str, Any]) -> tuple[Method, Setup]:
     method = options["method"] or Auto()
     if not isinstance(method, Method):
         method = _BY_NAME[choice(method, "method", _BY_NAME)]()
-    robust = choice(options["loss"] or "linear", "loss", ("linear", "huber")) == "huber"
-    limit = options["max_iterations"]
-    limit = method._max_iterations if limit is None else count(limit, "max_iterations", 0)
     problem, noise = build_problem(model, data, options)
     stop = method._default_stop() if options["stop"] is None else _as_rule(options["stop"])
     if noise.sigma == 0 and (stop is None or stop._needs_noise):
@@ -119,16 +115,26 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
     norm = options["norm"]
     if norm is None:
         norm = "auto" if isinstance(method, Auto) else "l2"
-    spacing = getattr(model, "_spacing", None)
-    chosen = _CHOSEN if spacing is None else Sobolev(None, spacing)
-    setup = Setup(
-        problem, noise, stop, chosen if isinstance(norm, str) and norm == "auto" else norm
-    )
+    if isinstance(norm, str) and norm == "auto":
+        norm = _chosen_norm(model)
+    return method, Setup(problem, noise, stop, norm)
+
+
+def _chosen_norm(model: Any) -> Sobolev:
+    return Sobolev(None, getattr(model, "_spacing", None))
+
+
+def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | None) -> Result:
+    method, setup = _configure(model, data, options)
+    problem, noise, stop = setup.problem, setup.noise, setup.stop
+    robust = choice(options["loss"] or "linear", "loss", ("linear", "huber")) == "huber"
+    limit = options["max_iterations"]
+    limit = method._max_iterations if limit is None else count(limit, "max_iterations", 0)
 
     def explore(noise: Noise) -> tuple[Run, Finished]:
         """A solve by the default method, to learn the noise level or the norm."""
-        own = setup.norm if is_chosen(setup.norm) else chosen
-        return _run(Auto(), Setup(problem, noise, None, own), Auto._max_iterations, None)
+        norm = setup.norm if is_chosen(setup.norm) else _chosen_norm(model)
+        return _run(Auto(), Setup(problem, noise, None, norm), Auto._max_iterations, None)
 
     def supported() -> Run:
         return explore(Noise(None, problem.m))[0]

@@ -15,6 +15,8 @@ from regtrust.problems._problem import Problem
 class _Elliptic(LinearizedModel):
     """u from A(x)·u = source, for a matrix that is affine in x. Then J·v = −A⁻¹·∂(A·u)/∂x·v."""
 
+    _factored: Any = None  # The model and its Jacobian are asked for at the same x.
+
     def __init__(self, shape: Shape, source: Array) -> None:
         self._shape, self._source = shape, source
 
@@ -27,12 +29,10 @@ class _Elliptic(LinearizedModel):
     def _factor(self, x: Array) -> Any:
         from scipy.sparse.linalg import splu
 
-        cached = self.__dict__.get("_factored")
+        cached = self._factored
         if cached is None or not np.array_equal(cached[0], x):
             self._factored = cached = (x, splu(self._matrix(x).tocsc(), "MMD_AT_PLUS_A"))
         return cached[1]
-
-    _factored: Any = None  # The model and its Jacobian are asked for at the same x.
 
     def __call__(self, x: Any) -> Array:
         x = self._flat(x)
