@@ -11,6 +11,7 @@ from regtrust._arrays import Array
 from regtrust._files import PathLike
 from regtrust._io import writing
 from regtrust._result import Result
+from regtrust._status import Status
 from regtrust.surveys._layout import Line
 from regtrust.surveys._soundings import Soundings
 
@@ -49,7 +50,7 @@ class EmiInversion:
         self._tops, self._bottoms = np.append(0, interfaces), np.append(interfaces, np.inf)
         self._conductivity = np.empty((len(soundings.readings), interfaces.size + 1))
         self._predicted = np.empty(soundings.readings.shape)
-        self._statuses: Counter[str] = Counter()
+        self._statuses: Counter[Status] = Counter()
         self._count = self._iterations = 0
         self._first_failure = ""
 
@@ -73,8 +74,8 @@ class EmiInversion:
 
     @property
     def summary(self) -> dict[str, Any]:
-        statuses = {str(status): count for status, count in self._statuses.most_common()}
-        good = sum(statuses.get(name, 0) for name in ("noise-level", "converged"))
+        statuses = self._statuses.most_common()
+        good = sum(count for status, count in statuses if status.success)
         success = 2 * good >= self._count
         message = f"{good} of {self._count} soundings were fitted to the noise level."
         if self._first_failure:
@@ -85,14 +86,12 @@ class EmiInversion:
         misfits = misfits[np.isfinite(misfits)]
         return {
             "success": success,
-            "status": next(
-                name for name in statuses if (name in ("noise-level", "converged")) == success
-            ),
+            "status": next(status.value for status, _ in statuses if status.success == success),
             "message": message,
             "soundings": self._count,
             "succeeded": good,
             "failed": self._count - good,
-            "statuses": statuses,
+            "statuses": {status.value: count for status, count in statuses},
             **self._soundings.report,
             "layers": self._tops.size,
             **self._settings,
