@@ -1,15 +1,16 @@
 """Regularizing trust regions for nonlinear ill-posed problems F(x) = y with noisy data."""
 
 import importlib
+import sys
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from regtrust import methods, norms, stopping, subproblem
-from regtrust._check_jacobian import check_jacobian
-from regtrust._many import solve_iter, solve_many
-from regtrust._result import Result, load
-from regtrust._solve import solve
-from regtrust._status import Status
+from regtrust._driver.check_jacobian import check_jacobian
+from regtrust._driver.many import solve_iter, solve_many
+from regtrust._driver.result import Result, load
+from regtrust._driver.solve import solve
+from regtrust._iteration.status import Status
 
 if TYPE_CHECKING:
     from regtrust import models, problems, surveys
@@ -31,6 +32,10 @@ __all__ = [
     "subproblem",
     "surveys",
 ]
+
+# Pickles name a class by its module, and those of the first release have these names.
+sys.modules[f"{__name__}._result"] = sys.modules[Result.__module__]
+sys.modules[f"{__name__}._status"] = sys.modules[Status.__module__]
 
 
 def __getattr__(name: str) -> ModuleType:

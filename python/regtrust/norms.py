@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import count, finite_vector, number, require
+from regtrust._base.arrays import count, finite_vector, number, require
 
 __all__ = ["Blocks", "Sobolev"]
 

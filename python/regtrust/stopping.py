@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, norm, number
-from regtrust._loop import Run, State
-from regtrust._status import Finished, Status
+from regtrust._base.arrays import Array, norm, number
+from regtrust._iteration.loop import Run, State
+from regtrust._iteration.status import Finished, Status
 
 __all__ = ["Converged", "Discrepancy", "GradientDiscrepancy", "LCurve", "QuasiOptimality"]
 

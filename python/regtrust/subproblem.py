@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, count, finite_vector, number
-from regtrust._jacobians import as_jacobian, check_finite
-from regtrust._operators import Jacobian, core_map, dense_map
+from regtrust._base.arrays import Array, count, finite_vector, number
+from regtrust._base.jacobians import as_jacobian, check_finite
+from regtrust._base.operators import Jacobian, core_map, dense_map
 
 __all__ = ["Step", "cholesky_newton", "truncated_cg"]
 

@@ -204,7 +204,7 @@ def deblur(n, **options):
 def test_krylov_posterior_agrees_with_the_factored_one(monkeypatch):
     factored, truth = deblur(20, norm="h2")
     deviations = factored.std()
-    monkeypatch.setattr("regtrust.methods._auto.compression.MOST_ROWS", 0)
+    monkeypatch.setattr("regtrust._posterior.compression.MOST_ROWS", 0)
     krylov, _ = deblur(20, norm="h2")
     assert (
         krylov.history["inner_iterations"].all() and not factored.history["inner_iterations"].any()

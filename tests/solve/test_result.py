@@ -7,7 +7,7 @@ from scipy.stats import chi2
 
 import regtrust
 from helpers import METHODS, Blur
-from regtrust._noise import chi_square_999
+from regtrust._problem.noise import chi_square_999
 
 
 @pytest.mark.parametrize("method", METHODS)

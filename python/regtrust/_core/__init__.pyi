@@ -1,7 +1,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from regtrust._arrays import Array
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
 
 available: list[str]
 build: str

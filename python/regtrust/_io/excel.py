@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from regtrust._extras import need
+from regtrust._base.extras import need
 from regtrust._io import text
 from regtrust._io.table import Table
 

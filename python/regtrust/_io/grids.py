@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array
-from regtrust._extras import need
+from regtrust._base.arrays import Array
+from regtrust._base.extras import need
 from regtrust._io import headers, numbers, text
 from regtrust._io.headers import Heading
 from regtrust._io.table import Table

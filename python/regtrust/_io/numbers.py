@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 
 BLANKS = frozenset(
     ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?", "nd", "<na>"]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array
-from regtrust._extras import need
+from regtrust._base.arrays import Array
+from regtrust._base.extras import need
 from regtrust._io import headers
 from regtrust._io.table import Table
 

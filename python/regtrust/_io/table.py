@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 from regtrust._io import numbers
 from regtrust._io.headers import Heading
 

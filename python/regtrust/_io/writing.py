@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array
-from regtrust._extras import need
-from regtrust._files import PathLike, replacing
+from regtrust._base.arrays import Array
+from regtrust._base.extras import need
+from regtrust._base.files import PathLike, replacing
 
 TABLES, NETCDF, GEOTIFF = (".csv",), (".nc", ".nc4"), (".tif", ".tiff")
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 
 _MOST_SLICES = 5
 

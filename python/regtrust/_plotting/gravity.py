@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 
 Known = tuple[Array, Array] | None  # Points, a row per axis, and their depths.
 

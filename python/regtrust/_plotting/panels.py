@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
-from regtrust.problems._reproduce.report import Panel
+from regtrust._plotting.panel import Panel
 
 
 def draw(panels: list[Panel]) -> Figure:

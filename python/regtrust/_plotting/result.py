@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 
 
 def draw(

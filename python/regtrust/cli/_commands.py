@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import regtrust
-from regtrust._arrays import choice
+from regtrust._base.arrays import choice
 from regtrust._io import writing
 
 Summary = dict[str, Any]

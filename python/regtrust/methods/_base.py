@@ -6,12 +6,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from regtrust._arrays import Array, norm
-from regtrust._loop import Run
-from regtrust._noise import Noise
-from regtrust._problem import Point, Problem
-from regtrust._status import Finished, Status
-from regtrust.methods._linear import Linear, Metric
+from regtrust._base.arrays import Array, norm
+from regtrust._iteration.linear import Linear, Metric
+from regtrust._iteration.loop import Run
+from regtrust._iteration.status import Finished, Status
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Point, Problem
 from regtrust.stopping import Converged, _Rule
 
 

@@ -6,12 +6,12 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from regtrust._arrays import EPSILON, Array, norm
-from regtrust._loop import Run
-from regtrust._problem import Point
-from regtrust._status import Finished, Status
+from regtrust._base.arrays import EPSILON, Array, norm
+from regtrust._iteration.linear import Linear
+from regtrust._iteration.loop import Run
+from regtrust._iteration.status import Finished, Status
+from regtrust._problem.problem import Point
 from regtrust.methods._base import Setup, Stepper, Trial
-from regtrust.methods._linear import Linear
 
 _PINNING_ROUNDS = 4
 _MOST_REJECTIONS = 100

@@ -8,10 +8,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from regtrust._arrays import Array, number
+from regtrust._base.arrays import Array, number
+from regtrust._iteration.linear import Linear
 from regtrust.methods._base import Method, Setup, Stepper
 from regtrust.methods._classical import ClassicalStepper, Inner
-from regtrust.methods._linear import Linear
 from regtrust.stopping import Discrepancy
 
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regtrust._arrays import choice, count, norm, number
+from regtrust._base.arrays import choice, count, norm, number
+from regtrust._iteration.linear import Linear
 from regtrust.methods._base import Method, Setup, Stepper
 from regtrust.methods._classical import ClassicalStepper, Inner
-from regtrust.methods._linear import Linear
 from regtrust.stopping import Discrepancy
 from regtrust.subproblem import _cg_step
 

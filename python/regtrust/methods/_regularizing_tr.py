@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from regtrust._arrays import choice, norm, number
+from regtrust._base.arrays import choice, norm, number
+from regtrust._iteration.linear import Linear
 from regtrust.methods._base import Method, Setup, Stepper, Trial
 from regtrust.methods._classical import ClassicalStepper, Inner
-from regtrust.methods._linear import Linear
 from regtrust.stopping import Discrepancy
 from regtrust.subproblem import _exact_step
 

@@ -9,12 +9,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from regtrust._arrays import number
-from regtrust._loop import Run
-from regtrust._status import Finished, Status
+from regtrust._base.arrays import number
+from regtrust._iteration.linear import Linear
+from regtrust._iteration.loop import Run
+from regtrust._iteration.status import Finished, Status
 from regtrust.methods._base import Method, Setup, Stepper, Trial
 from regtrust.methods._classical import ClassicalStepper, Inner
-from regtrust.methods._linear import Linear
 from regtrust.stopping import Discrepancy
 from regtrust.subproblem import _exact_step
 

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from regtrust._arrays import count, number
+from regtrust._base.arrays import count, number
+from regtrust._iteration.linear import Linear
 from regtrust.methods._base import Setup, Stepper
 from regtrust.methods._classical import Inner
-from regtrust.methods._linear import Linear
 from regtrust.methods._trust_region import RadiusRule, RadiusStepper
 from regtrust.subproblem import _cg_step
 

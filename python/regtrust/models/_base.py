@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, Shape, finite_vector, to_array
-from regtrust._operators import Operator
+from regtrust._base.arrays import Array, Shape, finite_vector, to_array
+from regtrust._base.operators import Operator
 
 # Up to this many kernel evaluations, the direct sum is as fast as any other.
 DIRECT_ENTRIES = 2**17

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 
 
 def points_needed(distance: float, tolerance: float) -> int:

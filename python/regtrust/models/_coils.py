@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 
 MU0 = 4e-7 * math.pi
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, Shape, choice, finite_array, number, require, spread
+from regtrust._base.arrays import Array, Shape, choice, finite_array, number, require, spread
 from regtrust.models._base import LinearizedModel
 
 G_MGAL = 6.6743e-11 * 1e5  # Newton's constant, for attractions in mGal.

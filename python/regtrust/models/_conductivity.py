@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, choice, require, to_array
+from regtrust._base.arrays import Array, choice, require, to_array
 from regtrust.models import _coils
 from regtrust.models._base import Model
 from regtrust.norms import Sobolev

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 from regtrust.models import _chebyshev
 from regtrust.models._columns import Columns
 

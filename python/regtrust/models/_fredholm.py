@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import EPSILON, Array, check_dense_fits, finite_vector
+from regtrust._base.arrays import EPSILON, Array, check_dense_fits, finite_vector
 from regtrust.models._base import Model
 from regtrust.models._quadrature import Quadrature
 

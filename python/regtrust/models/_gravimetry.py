@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, check_dense_fits, finite_vector, number
-from regtrust._operators import Operator, orthonormalize
+from regtrust._base.arrays import Array, check_dense_fits, finite_vector, number
+from regtrust._base.operators import Operator, orthonormalize
 from regtrust.models import _chebyshev
 from regtrust.models._base import DIRECT_ENTRIES, LinearizedModel
 from regtrust.models._quadrature import Quadrature

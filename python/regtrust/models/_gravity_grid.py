@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, check_dense_fits, finite_array
-from regtrust._operators import Operator
+from regtrust._base.arrays import Array, check_dense_fits, finite_array
+from regtrust._base.operators import Operator
 from regtrust.models._base import ordered
 from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
 from regtrust.models._lattice import Lattice

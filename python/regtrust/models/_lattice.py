@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array
-from regtrust._operators import Operator, sparse_rows
+from regtrust._base.arrays import Array
+from regtrust._base.operators import Operator, sparse_rows
 from regtrust.models._columns import Columns
 from regtrust.models._expansion import Expansion, depth_range
 from regtrust.models._rim import Rim

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, choice
+from regtrust._base.arrays import Array, choice
 from regtrust.models._base import ordered
 
 _GAUSS_POINTS = 4

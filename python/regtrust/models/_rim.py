@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 from regtrust.models import _chebyshev
 from regtrust.models._columns import Columns
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from regtrust._arrays import choice, count
+from regtrust._base.arrays import choice, count
 from regtrust.problems import _coefficients, _fits, _integral
 from regtrust.problems._problem import Problem
 

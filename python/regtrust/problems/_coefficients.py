@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, Shape, check_dense_fits
-from regtrust._operators import Operator
+from regtrust._base.arrays import Array, Shape, check_dense_fits
+from regtrust._base.operators import Operator
 from regtrust.models._base import LinearizedModel
 from regtrust.problems._problem import Problem
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 from regtrust.models import Conductivity
 from regtrust.models._base import Model
 from regtrust.problems._problem import Problem

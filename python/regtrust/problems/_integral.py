@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 from regtrust.models import Fredholm, Gravimetry
 from regtrust.problems._problem import Problem
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, number
+from regtrust._base.arrays import Array, number
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, finite_array, number
+from regtrust._base.arrays import Array, finite_array, number
 
 
 def build(density: Any, decay: float | None, deep: float | None) -> Any:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, choice, count, number
-from regtrust._extras import need
-from regtrust._files import PathLike
+from regtrust._base.arrays import Array, choice, count, number
+from regtrust._base.extras import need
+from regtrust._base.files import PathLike
+from regtrust._driver.many import solve_iter
 from regtrust._io import writing
-from regtrust._many import solve_iter
 from regtrust.methods import _BY_NAME
 from regtrust.models import Conductivity
 from regtrust.surveys import _soundings

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from regtrust._arrays import Array
-from regtrust._files import PathLike
+from regtrust._base.arrays import Array
+from regtrust._base.files import PathLike
+from regtrust._driver.result import Result
 from regtrust._io import writing
-from regtrust._result import Result
-from regtrust._status import Status
+from regtrust._iteration.status import Status
 from regtrust.surveys._layout import Line
 from regtrust.surveys._soundings import Soundings
 

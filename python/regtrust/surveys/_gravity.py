@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, choice, number
-from regtrust._files import PathLike
+from regtrust._base.arrays import Array, choice, number
+from regtrust._base.files import PathLike
+from regtrust._driver.solve import solve
 from regtrust._io import positions, writing
-from regtrust._solve import solve
 from regtrust.models import GravityGrid, GravityProfile
 from regtrust.models._columns import G_MGAL, Columns
 from regtrust.surveys import _density, _known, _layout, _stations

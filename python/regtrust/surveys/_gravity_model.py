@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array
-from regtrust._operators import compose
+from regtrust._base.arrays import Array
+from regtrust._base.operators import compose
 
 
 def regional_basis(stations: Array, kind: str) -> Array:

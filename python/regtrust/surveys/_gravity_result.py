@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from regtrust._arrays import Array
-from regtrust._files import PathLike
+from regtrust._base.arrays import Array
+from regtrust._base.files import PathLike
+from regtrust._driver.result import Result
 from regtrust._io import writing
-from regtrust._result import Result
 from regtrust.surveys._known import Known
 from regtrust.surveys._layout import Layout
 from regtrust.surveys._stations import Stations

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from regtrust import _io
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 from regtrust._io import headers, positions
 from regtrust.surveys._layout import Layout
 from regtrust.surveys._stations import Stations

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
+from regtrust._base.operators import sparse_rows
 from regtrust._io.grids import MOST_NODES
-from regtrust._operators import sparse_rows
 
 _NARROW = 0.2  # Stations are a profile if their spread across their line is under this share.
 _MOST_PROFILE_CELLS = 500_000

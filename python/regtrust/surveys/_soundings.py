@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from regtrust import _io
-from regtrust._arrays import Array, choice, number
+from regtrust._base.arrays import Array, choice, number
 from regtrust._io import headers, positions
 from regtrust._io.table import Table
 from regtrust.models import _coils

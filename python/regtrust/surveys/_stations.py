@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from regtrust import _io
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 from regtrust._io import grids, headers, positions
 from regtrust._io.grids import Grid
 from regtrust._io.table import Table

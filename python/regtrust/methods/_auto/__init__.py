@@ -10,11 +10,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from regtrust._iteration.linear import FEW_UNKNOWNS
 from regtrust._priors import is_chosen
 from regtrust.methods._auto.least_squares import LeastSquares
 from regtrust.methods._auto.stepper import AutoStepper
 from regtrust.methods._base import Method, Setup, Stepper
-from regtrust.methods._linear import FEW_UNKNOWNS
 from regtrust.methods._regularizing_tr import RegularizingTR
 from regtrust.stopping import Converged, Discrepancy, _Rule
 

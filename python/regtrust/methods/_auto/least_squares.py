@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from regtrust._arrays import Array, norm
-from regtrust._operators import Jacobian, to_dense
-from regtrust._problem import Point, Problem
+from regtrust._base.arrays import Array, norm
+from regtrust._base.operators import Jacobian, to_dense
+from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric, column_norms
+from regtrust._problem.problem import Point, Problem
 from regtrust.methods._base import Setup, Trial
 from regtrust.methods._classical import ClassicalStepper, Inner
-from regtrust.methods._linear import FEW_UNKNOWNS, Linear, Metric, column_norms
 from regtrust.subproblem import _exact_step
 
 _TOO_FEW_TO_SMOOTH = 4

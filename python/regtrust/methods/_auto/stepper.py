@@ -11,18 +11,18 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from regtrust._arrays import norm
-from regtrust._loop import Run
-from regtrust._noise import robust_sigma
+from regtrust._base.arrays import norm
+from regtrust._iteration.linear import Linear, column_norms
+from regtrust._iteration.loop import Run
+from regtrust._iteration.status import Finished, Status
+from regtrust._posterior import evidence
+from regtrust._posterior.constraints import TooManyConstraints
+from regtrust._posterior.posteriors import Posteriors
 from regtrust._priors import is_chosen
-from regtrust._problem import Point
-from regtrust._status import Finished, Status
-from regtrust.methods._auto import evidence
-from regtrust.methods._auto.constraints import TooManyConstraints
+from regtrust._problem.noise import robust_sigma
+from regtrust._problem.problem import Point
 from regtrust.methods._auto.least_squares import LeastSquares, are_unrelated, is_resolved
-from regtrust.methods._auto.posteriors import Posteriors
 from regtrust.methods._base import Setup, Stepper, Trial
-from regtrust.methods._linear import Linear, column_norms
 from regtrust.norms import Sobolev
 from regtrust.stopping import Converged, Discrepancy
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtrust import problems
-from regtrust._arrays import Array
-from regtrust._result import Result
-from regtrust._solve import solve
+from regtrust._base.arrays import Array
+from regtrust._driver.result import Result
+from regtrust._driver.solve import solve
 from regtrust.methods import EllipticalTR, TrustRegion
 from regtrust.problems._reproduce.report import Panel, Report
 from regtrust.stopping import GradientDiscrepancy

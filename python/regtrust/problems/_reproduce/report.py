@@ -5,19 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from regtrust._arrays import Array
+from regtrust._plotting.panel import Panel
 
 SEEDS = range(5)
-
-
-@dataclass
-class Panel:
-    title: str
-    xlabel: str
-    ylabel: str
-    curves: dict[str, tuple[Any, Any]] = field(default_factory=dict)
-    log: str = ""  # The axes with a log scale: "x", "y" or "xy".
-    image: Array | None = None  # On the unit square.
 
 
 @dataclass

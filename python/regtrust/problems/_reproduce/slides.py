@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from regtrust import problems
-from regtrust._result import Result
-from regtrust._solve import solve
+from regtrust._driver.result import Result
+from regtrust._driver.solve import solve
+from regtrust._plotting.panel import Panel
 from regtrust.methods import LevenbergMarquardt, RegularizingTR, TrustRegion
-from regtrust.problems._reproduce.report import SEEDS, Panel, Report
+from regtrust.problems._reproduce.report import SEEDS, Report
 from regtrust.stopping import Discrepancy
 
 DELTA = 0.01

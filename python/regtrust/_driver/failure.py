@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from regtrust._arrays import norm
-from regtrust._loop import Run
-from regtrust._status import Finished, Status
+from regtrust._base.arrays import norm
+from regtrust._iteration.loop import Run
+from regtrust._iteration.status import Finished, Status
 
 _PLATEAU_STEPS, _PLATEAU_GAIN = 8, 0.97
 _RUNAWAY_GAIN = 0.4

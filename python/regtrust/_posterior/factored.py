@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, norm
+from regtrust._base.arrays import Array, norm
+from regtrust._posterior.compression import Compressed
+from regtrust._posterior.constraints import constrain
 from regtrust._priors import Prior
-from regtrust._problem import Point, Problem
-from regtrust.methods._auto.compression import Compressed
-from regtrust.methods._auto.constraints import constrain
+from regtrust._problem.problem import Point, Problem
 
 GRAM_RANGE = 1e-13  # The least alpha, over the largest eigenvalue, that a Gram matrix resolves.
 _SVD_RANGE = 1e-26

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple, Protocol
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 from regtrust._core import Fit, Spectrum
-from regtrust._noise import Noise
 from regtrust._priors import Prior
-from regtrust._problem import Problem
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Problem
 
 # Scores are −2 log likelihood. This gap is the 99.9% point of χ² with one degree of freedom.
 DECISIVE = 10.83

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import EPSILON, Array, norm
-from regtrust._operators import Jacobian, Operator, core_map, to_dense
+from regtrust._base.arrays import EPSILON, Array, norm
+from regtrust._base.operators import Jacobian, Operator, core_map, to_dense
 from regtrust._priors import build_prior
-from regtrust._problem import Point, Problem
+from regtrust._problem.problem import Point, Problem
 from regtrust.subproblem import _subspace_limit
 
 FEW_UNKNOWNS = 32

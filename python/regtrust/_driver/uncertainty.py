@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, check_dense_fits
-from regtrust._noise import Noise
-from regtrust._operators import to_dense
-from regtrust._problem import Point, Problem
-from regtrust._status import Finished
-from regtrust.methods._auto.krylov import KrylovPosterior
-from regtrust.methods._auto.posteriors import Posteriors
+from regtrust._base.arrays import Array, check_dense_fits
+from regtrust._base.operators import to_dense
+from regtrust._iteration.status import Finished
+from regtrust._posterior.krylov import KrylovPosterior
+from regtrust._posterior.posteriors import Posteriors
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Point, Problem
 
 _MOST_PASSES = 12
 

@@ -11,9 +11,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from regtrust._loop import Run
-from regtrust._noise import robust_sigma
-from regtrust._problem import Problem
+from regtrust._iteration.loop import Run
+from regtrust._problem.noise import robust_sigma
+from regtrust._problem.problem import Problem
 
 _HUBER = 2.0
 _WILD = 3.7  # Gaussian noise exceeds this twice in 10,000 data.

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from regtrust._arrays import Array
-from regtrust._files import PathLike, replacing
-from regtrust._loop import HISTORY, history_of
-from regtrust._status import Status
+from regtrust._base.arrays import Array
+from regtrust._base.files import PathLike, replacing
+from regtrust._iteration.loop import HISTORY, history_of
+from regtrust._iteration.status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, Shape, finite_array, number, require, spread, to_array
-from regtrust._jacobians import own_jacobian
-from regtrust._noise import Noise
-from regtrust._problem import Problem
+from regtrust._base.arrays import Array, Shape, finite_array, number, require, spread, to_array
+from regtrust._base.jacobians import own_jacobian
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Problem
 
 _MODEL_DEFAULTS = (
     *("x0", "jac", "weights", "method", "stop", "norm", "x_scale", "reference"),

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array
-from regtrust._noise import Noise
-from regtrust._problem import Point, Problem
-from regtrust._status import Finished, Status
-
-if TYPE_CHECKING:
-    from regtrust.methods._base import Stepper
+from regtrust._base.arrays import Array
+from regtrust._iteration.status import Finished, Status
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Point, Problem
 
 HISTORY = {
     "residual_norm": float,
@@ -66,7 +63,7 @@ class Run:
 
     problem: Problem
     noise: Noise
-    stepper: Stepper
+    stepper: Any
     point: Point
     keep_all: bool = False  # Whether a stopping rule may ask for any iterate.
     nit: int = 0

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, norm
-from regtrust._problem import Problem
+from regtrust._base.arrays import Array, norm
+from regtrust._problem.problem import Problem
 
 _ROUNDS = 150
 _TOLERANCE = 1e-5  # Of the range of x.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, norm
-from regtrust._operators import Jacobian, Operator, to_dense
+from regtrust._base.arrays import Array, norm
+from regtrust._base.operators import Jacobian, Operator, to_dense
 
 # The cost of choosing a norm grows as the cube of the rows, so past these a Krylov method takes
 # over. It is as accurate for a convolution, and so takes over sooner there.

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import EPSILON, Array, TooLarge, norm, require, to_array, too_large
-from regtrust._differences import FiniteDifferences
-from regtrust._jacobians import as_jacobian, check_finite
-from regtrust._operators import Jacobian, scale, take_rows
+from regtrust._base.arrays import EPSILON, Array, TooLarge, norm, require, to_array, too_large
+from regtrust._base.differences import FiniteDifferences
+from regtrust._base.jacobians import as_jacobian, check_finite
+from regtrust._base.operators import Jacobian, scale, take_rows
 
 
 @dataclass(slots=True, eq=False)

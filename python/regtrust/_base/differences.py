@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from regtrust._arrays import EPSILON, Array, check_dense_fits, norm
+from regtrust._base.arrays import EPSILON, Array, check_dense_fits, norm
 
 _ATTEMPTS = 6
 _GROWTH = 1e6  # When a step changes nothing at all.

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arguments import build_problem, with_defaults
-from regtrust._arrays import Array, finite_array, norm, number, to_array
-from regtrust._operators import Jacobian, Operator
-from regtrust._problem import Point, Problem
+from regtrust._base.arrays import Array, finite_array, norm, number, to_array
+from regtrust._base.operators import Jacobian, Operator
+from regtrust._problem.arguments import build_problem, with_defaults
+from regtrust._problem.problem import Point, Problem
 
 _MOST_COLUMNS = 200
 

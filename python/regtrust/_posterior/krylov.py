@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, norm
-from regtrust._operators import Jacobian, rough
+from regtrust._base.arrays import Array, norm
+from regtrust._base.operators import Jacobian, rough
 from regtrust._priors import Prior
-from regtrust._problem import Point, Problem
+from regtrust._problem.problem import Point, Problem
 
 _PROBES = 4
 _COARSE_BANDS, _FINE_BANDS = 1.35, 1.08  # Ratios of frequency.

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from regtrust import _failure, _outliers
-from regtrust._arguments import build_problem, with_defaults
-from regtrust._arrays import choice, count
-from regtrust._loop import Run, State, iterate
-from regtrust._noise import Noise
+from regtrust._base.arrays import choice, count
+from regtrust._driver import failure, outliers
+from regtrust._driver.result import Result
+from regtrust._driver.uncertainty import Uncertainty
+from regtrust._iteration.loop import Run, State, iterate
+from regtrust._iteration.status import Finished, Status
 from regtrust._priors import is_chosen
-from regtrust._result import Result
-from regtrust._status import Finished, Status
-from regtrust._uncertainty import Uncertainty
+from regtrust._problem.arguments import build_problem, with_defaults
+from regtrust._problem.noise import Noise
 from regtrust.methods import _BY_NAME, Auto
 from regtrust.methods._base import Method, Setup
 from regtrust.norms import Sobolev
@@ -139,20 +139,18 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
     def supported() -> Run:
         return explore(Noise(None, problem.m))[0]
 
-    outliers = 0
+    wild = 0
     if robust:
-        outliers = _outliers.omit(problem, supported)
+        wild = outliers.omit(problem, supported)
         setup = replace(setup, noise=Noise(noise.sigma, problem.m))
-    watch = _failure.Watch(
-        supported, isinstance(stop, Discrepancy) and not isinstance(method, Auto)
-    )
+    watch = failure.Watch(supported, isinstance(stop, Discrepancy) and not isinstance(method, Auto))
     estimate = noise.sigma is None and stop is not None and stop._needs_noise
     choose = is_chosen(setup.norm) and not method._chooses_norm(stop)
     if estimate or choose:
         run, finished = explore(Noise(setup.noise.sigma or None, problem.m))
         if estimate and not finished.status.success:  # Its misfit is then no measure of the noise.
             finished.message = f"The noise could not be estimated. {finished.message}"
-            return _result(run, _failure.explain(run, finished, watch, True))
+            return _result(run, failure.explain(run, finished, watch, True))
         if estimate:
             setup = replace(setup, noise=Noise(run.stepper.estimate_sigma(), problem.m))
         if choose:
@@ -160,9 +158,9 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
 
     run, finished = _run(method, setup, limit, observe, watch)
     if not finished.status.success:
-        finished = _failure.explain(run, finished, watch, isinstance(method, Auto) and not stop)
-    if outliers:
-        finished.message += f" {outliers} wild data were left out."
+        finished = failure.explain(run, finished, watch, isinstance(method, Auto) and not stop)
+    if wild:
+        finished.message += f" {wild} wild data were left out."
     return _result(run, finished)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 
 _NORMAL_999 = 3.090232306167813
 

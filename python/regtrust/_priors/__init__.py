@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array, Shape, finite_array
+from regtrust._base.arrays import Array, Shape, finite_array
 from regtrust.norms import Blocks, Sobolev
 
 _ORDERS = {"l2": 0, "h1": 1, "h2": 2, "auto": None}

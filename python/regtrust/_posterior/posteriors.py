@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, norm
-from regtrust._noise import Noise
-from regtrust._operators import scale
+from regtrust._base.arrays import Array, norm
+from regtrust._base.operators import scale
+from regtrust._iteration.status import Finished, Status
+from regtrust._posterior.compression import Compressed, compress
+from regtrust._posterior.evidence import Choice, Posterior, choose
+from regtrust._posterior.factored import FactoredPosterior
+from regtrust._posterior.krylov import KrylovPosterior
 from regtrust._priors import Prior, build_prior
-from regtrust._problem import Point, Problem
-from regtrust._status import Finished, Status
-from regtrust.methods._auto.compression import Compressed, compress
-from regtrust.methods._auto.evidence import Choice, Posterior, choose
-from regtrust.methods._auto.factored import FactoredPosterior
-from regtrust.methods._auto.krylov import KrylovPosterior
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Point, Problem
 
 # A direction of J is dropped if all of x, turned that way, moves the data by this share of sigma.
 _NEGLIGIBLE = 0.1

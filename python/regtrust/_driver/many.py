@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._result import Result
-from regtrust._solve import solve
-from regtrust._status import Status
+from regtrust._driver.result import Result
+from regtrust._driver.solve import solve
+from regtrust._iteration.status import Status
 
 _CHUNK_SECONDS = 0.1  # Long beside the cost of sending a chunk, short enough to balance the load.
 _LARGEST_CHUNK = 512

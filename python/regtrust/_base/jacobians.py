@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._arrays import Array, Shape, check_dense_fits, require
-from regtrust._operators import Jacobian, Operator
+from regtrust._base.arrays import Array, Shape, check_dense_fits, require
+from regtrust._base.operators import Jacobian, Operator
 
 # Below this many entries, building the matrix is cheaper than setting up a fast form.
 _DENSE_ENTRIES = 2**15

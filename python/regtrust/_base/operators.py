@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._arrays import Array
+from regtrust._base.arrays import Array
 
 Product = Callable[[Array], Array]
 

@@ -1,0 +1,1 @@
+"""Arrays, operators and differences: what every layer uses, and which knows no solver."""

@@ -1,0 +1,1 @@
+"""`solve`, many problems, the diagnosis of a failure, and the result."""

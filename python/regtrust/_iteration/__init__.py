@@ -1,0 +1,1 @@
+"""The one outer loop, the linearization, and what the loop asks of a method."""

@@ -1,0 +1,1 @@
+"""The arguments of a solve, as flat weighted vectors and a description of the noise."""
