@@ -26,21 +26,23 @@ def _model(text: str, columns: np.ndarray) -> tuple[Any, np.ndarray]:
     )
 
 
-def digits(folder: Path) -> dict[str, float]:
-    """For each run, the correct digits of its worst parameter, with delta=0 and no Jacobian."""
+def digits(folder: Path, delta: float | None = 0) -> dict[str, float]:
+    """For each run, the correct digits of its worst parameter, with no Jacobian."""
     found = {}
     for path in sorted(folder.glob("*.dat")):
         text = path.read_text()
         *starts, certified = np.array(re.findall(r"b\d =\s+(\S+)\s+(\S+)\s+(\S+)", text), float).T
         model, data = _model(text, np.loadtxt(text.splitlines()[60:]).T)
         for k, x0 in enumerate(starts, 1):
-            result = regtrust.solve(model, data, x0, delta=0)
+            result = regtrust.solve(model, data, x0, delta=delta)
             error = np.abs(result.x / certified - 1).max()
             found[f"{path.stem} {k}"] = -np.log10(max(error, 1e-11)) if result.success else 0.0
     return found
 
 
 if __name__ == "__main__":
-    runs = digits(Path(sys.argv[1]))
-    print(*(f"{name}: {own:.1f}" for name, own in runs.items()), sep="\n")
-    print(f"{sum(own >= 4 for own in runs.values())} of {len(runs)} runs have four digits")
+    for delta in (0, None):
+        runs = digits(Path(sys.argv[1]), delta)
+        print(*(f"{name}: {own:.1f}" for name, own in runs.items() if own < 4), sep="\n")
+        good = sum(own >= 4 for own in runs.values())
+        print(f"With delta={delta}, {good} of {len(runs)} runs have four digits")

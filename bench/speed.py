@@ -76,7 +76,10 @@ def _published_methods() -> Iterator[list[Any]]:
 
     problem, data, delta, s = _setting(1000)
     twin = twins.Gravimetry(s, s, 0.2)
-    for name, options in (("trust-region", {}), ("trust-region-cg", {"radius": 0.1, "eta": 0.8})):
+    for name, options in (
+        ("trust-region", {}),
+        ("trust-region-cg", {"radius": 0.1, "eta": 0.8, "c1": 0}),
+    ):
 
         def run(options: dict[str, Any] = options) -> np.ndarray:
             iterates = methods.trust_region(twin, twin.jacobian, data, problem.x0, **options)

@@ -12,11 +12,6 @@ METHODS = [
 ]
 
 
-def regularizes(method):
-    """False for the standard radius rule, whose last step may leap far past the noise level."""
-    return method != "trust-region"
-
-
 def relative(found, expected):
     return np.abs(np.asarray(found) - expected).max() / np.abs(expected).max()
 

@@ -5,7 +5,7 @@
 #include "core/cholesky_newton.hpp"
 #include "core/golub_kahan.hpp"
 #include "core/layered_earth.hpp"
-#include "core/spectrum.hpp"
+#include "core/ridge.hpp"
 #include "core/tree.hpp"
 #include "core/truncated_cg.hpp"
 
@@ -120,9 +120,11 @@ void bidiagonalization(benchmark::State& state) {
 void ridge_spectrum(benchmark::State& state) {
   const Index rank = state.range(0), n = 3000;
   const RowMatrix rows = RowMatrix::Random(rank, n);
-  const Vector variances = Vector::Ones(n), data = Vector::Random(rank);
+  const Labels bands = Labels::Zero(n);
+  const Vector variances = Vector::Ones(1), data = Vector::Random(rank);
   for (auto _ : state)
-    benchmark::DoNotOptimize(Ridge(rows, variances).spectrum(data, data, 0, rank));
+    benchmark::DoNotOptimize(
+        Ridges(rows, bands, false).ridge(variances).spectrum(data, data, 0, rank));
   report(state, "flops", square(rank) * (n + 4.0 * rank / 3));
 }
 

@@ -2,11 +2,14 @@
 #include <pybind11/eigen.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include "core/cholesky_newton.hpp"
 #include "core/golub_kahan.hpp"
 #include "core/layered_earth.hpp"
-#include "core/spectrum.hpp"
+#include "core/multipliers.hpp"
+#include "core/penalized_cg.hpp"
+#include "core/ridge.hpp"
 #include "core/tree.hpp"
 #include "core/truncated_cg.hpp"
 
@@ -27,6 +30,22 @@ void check_size(Index size, Index expected) {
   }
 }
 
+void call(const py::function& function, const VectorIn& v, VectorOut out) {
+  const py::gil_scoped_acquire locked;
+  const auto result = function(to_numpy(v)).cast<Contiguous>();
+  check_size(result.size(), out.size());
+  out = Eigen::Map<const Vector>(result.data(), result.size());
+}
+
+// It refers to the function, which must outlive it.
+Transform as_transform(const py::function& function) {
+  return [&function](const Vector& v) {
+    Vector out(v.size());
+    call(function, v, out);
+    return out;
+  };
+}
+
 // An operator whose products are Python functions.
 class PythonMap final : public LinearMap {
  public:
@@ -38,13 +57,6 @@ class PythonMap final : public LinearMap {
   void apply_adjoint(const VectorIn& w, VectorOut out) const override { call(adjoint_, w, out); }
 
  private:
-  static void call(const py::function& function, const VectorIn& v, VectorOut out) {
-    const py::gil_scoped_acquire locked;
-    const auto result = function(to_numpy(v)).cast<Contiguous>();
-    check_size(result.size(), out.size());
-    out = Eigen::Map<const Vector>(result.data(), result.size());
-  }
-
   Index rows_, cols_;
   py::function forward_, adjoint_;
 };
@@ -139,6 +151,39 @@ void bind_subproblems(py::module_& module) {
       .def("trust_region_step", &GolubKahan::trust_region_step, Unlocked());
 }
 
+void bind_penalized_cg(py::module_& module) {
+  py::class_<Accuracy>(module, "Accuracy", py::module_local())
+      .def(py::init<double, double, double, Index>());
+  py::class_<Descent>(module, "Descent", py::module_local())
+      .def_readonly("u", &Descent::u)
+      .def_readonly("change", &Descent::change)
+      .def_readonly("image", &Descent::image)
+      .def_readonly("gradient", &Descent::gradient)
+      .def_readonly("gain", &Descent::gain)
+      .def_readonly("softest", &Descent::softest)
+      .def_readonly("iterations", &Descent::iterations)
+      .def_readonly("converged", &Descent::converged);
+  module.def("penalized_cg",
+             [](const LinearMap& J, const LinearMap& basis, const py::function& precondition,
+                const VectorIn& precisions, const VectorIn& gradient,
+                const std::optional<Vector>& guess, const Accuracy& accuracy,
+                const std::optional<std::tuple<double, Vector, py::function>>& set) {
+               check_size(basis.rows(), J.cols());
+               check_size(precisions.size(), basis.cols());
+               check_size(gradient.size(), basis.cols());
+               if (guess) check_size(guess->size(), basis.cols());
+               std::optional<Penalty> penalty;
+               if (set) {
+                 const auto& [weight, origin, outside] = *set;
+                 check_size(origin.size(), J.cols());
+                 penalty = Penalty{weight, origin, as_transform(outside)};
+               }
+               const py::gil_scoped_release unlocked;
+               return penalized_cg({J, basis, as_transform(precondition), precisions}, gradient,
+                                   guess.value_or(Vector()), accuracy, penalty);
+             });
+}
+
 void bind_evidence(py::module_& module) {
   using Array = Eigen::ArrayXd;
   module.def("row_basis", &row_basis, Unlocked());
@@ -154,29 +199,61 @@ void bind_evidence(py::module_& module) {
       .def_readonly("variance", &Fit::variance)
       .def_readonly("misfit", &Fit::misfit)
       .def_readonly("freedom", &Fit::freedom);
+  py::class_<Evidence>(module, "Evidence", py::module_local())
+      .def_readonly("estimated", &Evidence::estimated)
+      .def_readonly("given", &Evidence::given);
+  py::class_<NoiseLimits>(module, "NoiseLimits", py::module_local())
+      .def(py::init<double, double, double>());
   py::class_<Spectrum>(module, "Spectrum", py::module_local())
-      .def(py::init(
-          [](Array values, Array data, Array residual, Array counts, double rest, double size) {
-            for (const Array* other : {&data, &residual, &counts}) {
-              check_size(other->size(), values.size());
-            }
-            return Spectrum{values, data, residual, counts, rest, size};
-          }))
+      .def(py::init([](Array values, Array data, Array residual, Array counts, double rest,
+                       double size, double lowest) {
+        for (const Array* other : {&data, &residual, &counts}) {
+          check_size(other->size(), values.size());
+        }
+        if (values.size() == 0 || !(lowest > 0)) throw py::value_error("an empty spectrum");
+        return Spectrum{values, data, residual, counts, rest, size, lowest};
+      }))
       .def_readonly("values", &Spectrum::values)
-      .def_property_readonly("largest", [](const Spectrum& s) { return s.values.maxCoeff(); })
+      .def_readwrite("lowest", &Spectrum::lowest)
+      .def_readwrite("highest", &Spectrum::highest)
+      .def_property_readonly(
+          "largest",
+          [](const Spectrum& s) { return (s.counts > 0).select(s.values, 0).maxCoeff(); })
+      .def("add", &Spectrum::add)
       .def("at", &Spectrum::at)
-      .def("likeliest", &Spectrum::likeliest)
+      .def("weigh", &Spectrum::weigh)
       .def("alpha_for_misfit", &Spectrum::alpha_for_misfit)
       .def("alpha_for_freedom", &Spectrum::alpha_for_freedom)
       .def("change", &Spectrum::change)
       .def("damping", &Spectrum::damping);
-  py::class_<Ridge>(module, "Ridge", py::module_local())
-      .def(py::init([](const RowsIn& rows, const VectorIn& variances) {
+  // The scores of each spectrum's two fits, in two rows.
+  module.def(
+      "scores",
+      [](const std::vector<const Spectrum*>& spectra, const NoiseLimits& noise,
+         const VectorIn& least_scales) {
+        check_size(least_scales.size(), spectra.size());
+        RowMatrix scores(2, least_scales.size());
+        for (Index k = 0; k < scores.cols(); ++k) {
+          const Evidence found = spectra[k]->weigh(noise, least_scales[k]);
+          scores.col(k) << found.estimated.score, found.given.score;
+        }
+        return scores;
+      },
+      Unlocked());
+  py::class_<Ridge>(module, "Ridge", py::module_local()).def("solve", &Ridge::solve, Unlocked());
+  py::class_<Ridges>(module, "Ridges", py::module_local())
+      .def(py::init([](const RowsIn& rows, const Eigen::Ref<const Labels>& bands, bool precise) {
         const py::gil_scoped_release unlocked;
-        return Ridge(rows, variances);
+        return Ridges(rows, bands, precise);
       }))
-      .def("spectrum", &Ridge::spectrum, Unlocked())
-      .def("solve", &Ridge::solve, Unlocked());
+      .def("ridge", &Ridges::ridge, Unlocked())
+      .def("spectra", &Ridges::spectra, Unlocked());
+  module.def(
+      "multipliers",
+      [](const RowsIn& S, const VectorIn& violations) {
+        return multipliers(S.transpose(), violations);
+      },
+      Unlocked());
 }
 
 template <class Kernel>
@@ -248,6 +325,7 @@ PYBIND11_MODULE(REGTRUST_MODULE, module) {
   });
   module.def("thread_count", &thread_count);
   bind_subproblems(module);
+  bind_penalized_cg(module);
   bind_evidence(module);
   bind_models(module);
 }

@@ -39,6 +39,7 @@ bool factor_cholesky(Matrix& matrix);
 class Cholesky {
  public:
   Cholesky(const MatrixIn& matrix, const VectorIn& shifts);
+  explicit Cholesky(Matrix lower_factor) : factor_(std::move(lower_factor)) {}
   RowMatrix solve(const RowsIn& right) const;  // For each row of `right`.
 
  private:

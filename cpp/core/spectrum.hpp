@@ -19,39 +19,44 @@ struct Fit {
   double freedom;   // The effective number of parameters.
 };
 
+struct Evidence {
+  Fit estimated;  // The likeliest alpha and sigma.
+  Fit given;      // The likeliest alpha for the given sigma; without one, its score is infinite.
+};
+
+struct NoiseLimits {
+  double variance;        // NaN if not given.
+  double least_variance;  // A lower one, given or estimated, is raised to this.
+  double most_freedom;    // An estimate may use so many parameters.
+};
+
 struct Spectrum {
   Eigen::ArrayXd values;    // lambda
   Eigen::ArrayXd data;      // d in this basis.
   Eigen::ArrayXd residual;  // The current iterate's residual in this basis.
-  Eigen::ArrayXd counts;    // How many modes each entry stands for; empty for one each.
+  Eigen::ArrayXd counts;    // How many modes each entry stands for.
   double rest;
-  double size;  // m
+  double size;        // m
+  double lowest = 0;  // The least alpha for which this spectrum holds.
+  // The largest; at first, one at which the data move u by a negligible share.
+  double highest = values.size() ? std::max(1e4 * values.maxCoeff(), lowest) : lowest;
 
-  // A `variance` of NaN is estimated.
+  // One more mode, which adds to the objective but stands for no parameter.
+  void add(double value, double data, double residual);
+
   Fit at(double alpha, double variance) const;
-  Fit likeliest(double variance, double lowest, double highest) const;
 
-  // The alpha between the limits that comes nearest to this misfit or freedom.
-  double alpha_for_misfit(double misfit, double lowest, double highest) const;
-  double alpha_for_freedom(double freedom, double lowest, double highest) const;
+  // Both fits keep the prior's scale, sigma^2 / alpha, at or above `least_scale`.
+  Evidence weigh(const NoiseLimits& noise, double least_scale) const;
+
+  // The alpha between `lowest` and `highest` that comes nearest to this misfit or freedom.
+  double alpha_for_misfit(double misfit) const;
+  double alpha_for_freedom(double freedom) const;
 
   // The step from the current iterate to the solution at alpha changes the predicted data by
   // `change`. A step damped by `damping` leaves `shortfall` of that change unmade.
   double change(double alpha) const;
   double damping(double alpha, double shortfall) const;
-};
-
-// Ridge regression for A = rows * diag(variances)^(1/2), through the Gram matrix AA'.
-class Ridge {
- public:
-  Ridge(const RowsIn& rows, const VectorIn& variances);
-
-  Spectrum spectrum(const VectorIn& data, const VectorIn& residual, double rest, double size) const;
-  // (AA' + alpha I)^-1 times each row of `right`.
-  RowMatrix solve(double alpha, const RowsIn& right) const;
-
- private:
-  Matrix gram_;
 };
 
 }  // namespace regtrust

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from regtrust._base.arrays import Array, norm, number
-from regtrust._iteration.loop import Run, State
-from regtrust._iteration.status import Finished, Status
+from regtrust._iteration.history import State
+from regtrust._iteration.run import Linearization, Run
+from regtrust._iteration.status import Status, Stop
+from regtrust._problem.problem import Problem
 
 __all__ = ["Converged", "Discrepancy", "GradientDiscrepancy", "LCurve", "QuasiOptimality"]
 
@@ -21,12 +23,12 @@ class _Rule:
     _needs_noise = False
     _looks_back = False  # It may return an earlier iterate.
 
-    def _check(self, run: Run) -> None:
-        """Raises `Finished` to stop."""
+    def _check(self, run: Run) -> Stop | None:
+        raise NotImplementedError
 
-    def _conclude(self, run: Run, finished: Finished) -> Finished:
+    def _conclude(self, run: Run, stop: Stop) -> Stop:
         """The last word, when the loop has ended without success."""
-        return finished
+        return stop
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,11 @@ class Discrepancy(_Rule):
     def __post_init__(self) -> None:
         number(self.tau, "tau", 0)
 
-    def _check(self, run: Run) -> None:
+    def _check(self, run: Run) -> Stop | None:
         if run.point.misfit <= self.tau * run.noise.delta:
             message = f"The misfit is within {self.tau:g} times the noise level."
-            raise Finished(Status.NOISE_LEVEL, message)
+            return Stop(Status.NOISE_LEVEL, message)
+        return None
 
 
 @dataclass(frozen=True)
@@ -58,37 +61,47 @@ class GradientDiscrepancy(_Rule):
     def __post_init__(self) -> None:
         number(self.tau, "tau", 0)
 
-    def _check(self, run: Run) -> None:
-        linear = run.stepper.linearize(run.point)
+    def _check(self, run: Run) -> Stop | None:
+        linear = run.local.linear
         slope, level = norm(linear.gradient), self.tau * linear.norm * run.noise.delta
         # A start at a stationary point, such as a saddle, has not been fitted to anything.
         stuck = run.nit == 0 and slope == 0 and run.point.misfit > run.noise.ceiling
         if slope <= level and not stuck:
-            raise Finished(Status.NOISE_LEVEL, "The gradient is within the noise level.")
+            return Stop(Status.NOISE_LEVEL, "The gradient is within the noise level.")
+        return None
 
 
 @dataclass(frozen=True)
 class Converged(_Rule):
     """Run to the least-squares minimum: for exact data, or a well-posed fit."""
 
-    def _check(self, run: Run) -> None:
-        if run.point.misfit <= 1e-14 * run.problem.data_norm:
-            raise Finished(Status.CONVERGED, "The model fits the data to rounding.")
-        if run.nit and self._is_minimum(run, 1e-11, 1.0):
-            raise Finished(Status.CONVERGED, "The gradient vanishes: x minimizes the misfit.")
-
-    def _conclude(self, run: Run, finished: Finished) -> Finished:
-        # No step can be seen to help once the gradient nears the root of the model's rounding.
-        tolerance = max(1e-5, 10 * math.sqrt(run.problem.precision))
-        if finished.status is Status.STALLED and self._is_minimum(run, tolerance, 1e3):
-            return Finished(Status.CONVERGED, "No step lowers the misfit: x minimizes it.")
-        return finished
+    def _check(self, run: Run) -> Stop | None:
+        return self._reached(run.problem, run.local, moved=run.nit > 0)
 
     @staticmethod
-    def _is_minimum(run: Run, tolerance: float, roundings: float) -> bool:
-        rounding = roundings * run.problem.precision * run.problem.data_norm
-        reducible = run.stepper.linearize(run.point).reducible()
-        return reducible is not None and reducible <= tolerance * run.point.misfit + rounding
+    def _reached(problem: Problem, local: Linearization, moved: bool = True) -> Stop | None:
+        if local.point.misfit <= 1e-14 * problem.data_norm:
+            return Stop(Status.CONVERGED, "The model fits the data to rounding.")
+        if moved and _is_minimum(problem, local, 1e-11, 1.0):
+            return Stop(Status.CONVERGED, "The gradient vanishes: x minimizes the misfit.")
+        return None
+
+    def _conclude(self, run: Run, stop: Stop) -> Stop:
+        if self._at_minimum(run, stop, 1e-5):
+            return Stop(Status.CONVERGED, "No step lowers the misfit: x minimizes it.")
+        return stop
+
+    @staticmethod
+    def _at_minimum(run: Run, stop: Stop, tolerance: float) -> bool:
+        # No step can be seen to help once the gradient nears the root of the model's rounding.
+        tolerance = max(tolerance, 10 * math.sqrt(run.problem.precision))
+        return stop.status is Status.STALLED and _is_minimum(run.problem, run.local, tolerance, 1e3)
+
+
+def _is_minimum(problem: Problem, local: Linearization, tolerance: float, roundings: float) -> bool:
+    rounding = roundings * problem.precision * problem.data_norm
+    reducible = local.linear.reducible()
+    return reducible is not None and reducible <= tolerance * local.point.misfit + rounding
 
 
 class _Heuristic(_Rule):
@@ -123,32 +136,29 @@ class _Heuristic(_Rule):
         table = np.array(rows).reshape(-1, 4).T
         return table[0].astype(int).tolist(), table[1], table[2], table[3]
 
-    def _check(self, run: Run) -> None:
+    def _check(self, run: Run) -> Stop | None:
         # Looking back costs a pass over the iterates, so long runs do it at growing intervals.
         if run.nit % (1 + run.nit // 25) == 0:
-            self._decide(run, final=run.point.misfit <= 1e-12 * run.misfits[0])
+            return self._decide(run, final=run.point.misfit <= 1e-12 * run.misfits[0])
+        return None
 
-    def _decide(self, run: Run, final: bool) -> None:
+    def _decide(self, run: Run, final: bool) -> Stop | None:
         indices, misfits, distances, sensitivities = self._curve(run)
         if not indices:
-            return
+            return None
         # A plateau at the very start is a slow first few steps, not noise.
         settled = sensitivities[-1] > self._PATIENCE * sensitivities.min()
         if final or (settled and len(indices) > 3 and misfits[-1] > 0.97 * misfits[-3]):
             index = indices[self._choose(misfits * distances, sensitivities, run.problem.m)]
-            raise Finished(Status.CONVERGED, f"{type(self).__name__} chose iterate {index}.", index)
+            return Stop(Status.CONVERGED, f"{type(self).__name__} chose iterate {index}.", index)
+        return None
 
-    def _conclude(self, run: Run, finished: Finished) -> Finished:
+    def _conclude(self, run: Run, stop: Stop) -> Stop:
         flat = run.misfits[-1] > 0.9 * run.misfits[run.nit // 2]
-        ended = finished.status is Status.STALLED or (
-            finished.status is Status.MAX_ITERATIONS and flat
-        )
-        try:
-            if ended and min(run.misfits) < 0.9 * run.misfits[0]:
-                self._decide(run, final=True)
-        except Finished as chosen:
-            return chosen
-        return finished
+        ended = stop.status is Status.STALLED or (stop.status is Status.MAX_ITERATIONS and flat)
+        if ended and min(run.misfits) < 0.9 * run.misfits[0]:
+            return self._decide(run, final=True) or stop
+        return stop
 
 
 @dataclass(frozen=True)
@@ -179,17 +189,17 @@ class _UserRule(_Rule):
     def __init__(self, function: Callable[[State], Any]) -> None:
         self.function = function
 
-    def _check(self, run: Run) -> None:
-        answer = self.function(State(run))
+    def _check(self, run: Run) -> Stop | None:
+        answer = self.function(run.state())
         if answer is None:
-            return
+            return None
         if isinstance(answer, bool | np.bool_) or not hasattr(answer, "__index__"):
             raise TypeError(f"stop must return None or the index of an iterate, not {answer!r}")
         index = operator.index(answer)
         if not -run.nit - 1 <= index <= run.nit:
             raise ValueError(f"stop returned {index}, but the iterates run from 0 to {run.nit}")
         index %= run.nit + 1
-        raise Finished(Status.CONVERGED, f"The stopping rule chose iterate {index}.", index)
+        return Stop(Status.CONVERGED, f"The stopping rule chose iterate {index}.", index)
 
 
 def _as_rule(stop: Any) -> _Rule:

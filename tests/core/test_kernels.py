@@ -1,10 +1,12 @@
 """Each C++ kernel against its NumPy twin."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
 from helpers import relative
-from reference import kernels, subproblems
+from reference import auto, kernels, subproblems
 from regtrust import _core
 from regtrust.models import Conductivity, Gravimetry
 
@@ -81,27 +83,81 @@ def test_golub_kahan():
     assert relative(subspace.expand(np.arange(6.0)), V @ np.arange(6)) < 1e-12
 
 
+@pytest.mark.parametrize("precise", [False, True])
 @pytest.mark.parametrize(("m", "n"), [(1, 4), (12, 40), (30, 20), (40, 1500), (150, 200)])
-def test_ridge_and_spectrum(m, n):
+def test_ridge_and_spectrum(m, n, precise):
     random = np.random.default_rng(m)
-    rows, variances, d = (
-        random.normal(size=(m, n)),
-        1 / np.arange(1.0, n + 1) ** 2,
-        random.normal(size=m),
-    )
-    A, ridge = rows * np.sqrt(variances), _core.Ridge(rows, variances)
-    spectrum = ridge.spectrum(d, -d, 0.0, m)
+    rows, d = random.normal(size=(m, n)), random.normal(size=m)
+    bands = random.permutation(np.sqrt(np.arange(n)).astype(np.intp))
+    variances = 1 / np.arange(1.0, bands.max() + 2) ** 4
+    A, ridges = rows * np.sqrt(variances[bands]), _core.Ridges(rows, bands, precise)
+    (spectrum,) = ridges.spectra(variances[None], d, -d, 0.0, m)
     fit = spectrum.at(0.3, 2.0)
     np.testing.assert_allclose(
         (fit.score, fit.misfit, fit.freedom), subproblems.evidence(A, d, 0.3, 2.0), 1e-10
     )
-    assert (
-        relative(ridge.solve(0.3, d[None])[0], np.linalg.solve(A @ A.T + 0.3 * np.eye(m), d))
-        < 1e-11
-    )
-    scores = [subproblems.evidence(A, d, alpha, 0.5)[0] for alpha in np.logspace(-4, 4, 41)]
-    assert spectrum.likeliest(0.5, 1e-4, 1e4).score <= min(scores) + 1e-9
-    assert spectrum.alpha_for_misfit(fit.misfit, 1e-9, 1e9) == pytest.approx(0.3, rel=1e-6)
+    expected = np.linalg.solve(A @ A.T + 0.3 * np.eye(m), d)
+    assert relative(ridges.ridge(variances).solve(0.3, d[None])[0], expected) < 1e-11
+    assert spectrum.alpha_for_misfit(fit.misfit) == pytest.approx(0.3, rel=1e-6)
+    assert spectrum.alpha_for_freedom(fit.freedom) == pytest.approx(0.3, rel=1e-6)
+
+
+def test_a_precise_ridge_keeps_what_a_gram_matrix_loses():
+    random = np.random.default_rng(0)
+    U, V = (np.linalg.qr(random.normal(size=(n, 12)))[0] for n in (12, 40))
+    singular, d = 10.0 ** -np.arange(12), U.sum(axis=1)
+    ridges = _core.Ridges(U * singular @ V.T, np.zeros(40, np.intp), True)
+    fit = ridges.spectra(np.ones((1, 1)), d, d, 0.0, 12)[0].at(1e-20, 1.0)
+    assert fit.freedom == pytest.approx((singular**2 / (singular**2 + 1e-20)).sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize(("variance", "least"), [(np.nan, 0), (np.nan, 0.3), (0.02, 0), (0.02, 1)])
+def test_the_likeliest_weight(variance, least):
+    random = np.random.default_rng(0)
+    A = random.normal(size=(30, 20)) * 0.6 ** np.arange(20)
+    d = A @ random.normal(size=20) + 0.1 * random.normal(size=30)
+    ridges = _core.Ridges(A, np.zeros(20, np.intp), False)
+    spectra, limits = ridges.spectra(np.ones((1, 1)), d, d, 0, 30), (variance, least, 30)
+    fits, given = spectra[0].weigh(_core.NoiseLimits(*limits), 0.0), int(variance > 0)
+    found = fits.given if given else fits.estimated
+    expected = auto.Evidence(A, d, 30).likeliest(variance if given else None, least)
+    for name in ("alpha", "score", "variance", "misfit", "freedom"):
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-5)
+    assert _core.scores(spectra, _core.NoiseLimits(*limits), np.zeros(1))[given] == found.score
+
+
+@pytest.mark.parametrize("n", [1, 5, 60])
+def test_multipliers(n):
+    random = np.random.default_rng(n)
+    normals, violations = random.normal(size=(n, n + 3)), 1e-7 * random.normal(0.5, 1, n)
+    normals /= np.linalg.norm(normals, axis=1)[:, None]
+    S = normals @ normals.T
+    assert relative(_core.multipliers(S, violations), subproblems.multipliers(S, violations)) < 1e-6
+
+
+@pytest.mark.parametrize("guess", [False, True])
+@pytest.mark.parametrize("penalized", [False, True])
+def test_penalized_cg(guess, penalized):
+    random = np.random.default_rng(0)
+    J, B = random.normal(size=(25, 20)), random.normal(size=(20, 30)) / 5
+    precisions, gradient = np.geomspace(0.1, 100, 30), random.normal(size=30)
+    inverse, start = 1 / (precisions + 20), random.normal(size=30) if guess else None
+    penalty = (7.0, random.normal(size=20), lambda y: np.minimum(y, 0)) if penalized else None
+    system = (inverse.__mul__, precisions, gradient, start)
+
+    def ours(error, limit):
+        accuracy = _core.Accuracy(error, 0, 1e-2 if penalized else 1, limit)
+        return _core.penalized_cg(_core.DenseMap(J), _core.DenseMap(B), *system, accuracy, penalty)
+
+    path = subproblems.penalized_cg(J, B, *system, penalty)
+    path = list(islice(path, 200))
+    for k in (1, 2, 6):  # Ours searches a line only roughly, where the penalty bends it.
+        assert relative(ours(0, k).u, path[k - 1]) < (0.1 if penalized else 1e-10)
+        assert not ours(0, k).converged
+    found = ours(1e-8, 500)
+    error = found.u - path[-1]
+    assert found.converged and ((J @ B @ error) ** 2).sum() + precisions @ error**2 < 1e-8
+    assert relative(found.image, J @ B @ found.u) < 1e-12
 
 
 @pytest.mark.parametrize("n", [1, 7, 13, 96, 301])

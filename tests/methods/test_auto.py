@@ -201,17 +201,16 @@ def deblur(n, **options):
     return regtrust.solve(smooth, data, 0 * truth, jac=lambda x: J, **options), truth
 
 
-def test_krylov_posterior_agrees_with_the_factored_one(monkeypatch):
-    factored, truth = deblur(20, norm="h2")
-    deviations = factored.std()
-    monkeypatch.setattr("regtrust._posterior.compression.MOST_ROWS", 0)
-    krylov, _ = deblur(20, norm="h2")
-    assert (
-        krylov.history["inner_iterations"].all() and not factored.history["inner_iterations"].any()
-    )
-    assert rms(krylov.x - factored.x) < 0.3 * rms(factored.x - truth)
-    assert krylov.sigma == pytest.approx(factored.sigma, rel=0.05)
-    assert np.median(krylov.std() / deviations) == pytest.approx(1, abs=0.15)
+def test_iterative_posterior_agrees_with_the_factored_one(monkeypatch):
+    iterative, truth = deblur(20, norm="h2")
+    deviations = iterative.std()
+    monkeypatch.setattr("regtrust._posterior.posteriors.CHEAP_RANK", 400)
+    factored, _ = deblur(20, norm="h2")
+    assert iterative.history["inner_iterations"].all()
+    assert not factored.history["inner_iterations"].any()
+    assert rms(iterative.x - factored.x) < 0.3 * rms(factored.x - truth)
+    assert iterative.sigma == pytest.approx(factored.sigma, rel=0.05)
+    assert np.median(deviations / factored.std()) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize(

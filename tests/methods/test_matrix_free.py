@@ -5,14 +5,14 @@ from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import regtrust
-from helpers import METHODS, Blur, regularizes, relative
+from helpers import METHODS, Blur, relative
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_dense_sparse_operator_and_differences_agree(method):
     blur = Blur()
     dense = blur.solve(method=method)
-    assert dense.status == "noise-level" and (blur.error(dense.x) < 0.1 or not regularizes(method))
+    assert dense.status == "noise-level" and blur.error(dense.x) < 0.1
     for form in (sp.csr_array, sp.coo_matrix, aslinearoperator, None):
         other = blur.solve(method=method, jac=form and (lambda x, form=form: form(blur.jac(x))))
         assert other.nit == dense.nit and relative(other.x, dense.x) < 2e-3
@@ -49,7 +49,7 @@ def test_a_hundred_thousand_unknowns(method):
         lambda x: smooth(x + 0.1 * x**2), data, np.zeros(n), jac=jac, sigma=0.02, method=method
     )
     assert result.success
-    assert np.linalg.norm(result.x - truth) < 0.1 * np.linalg.norm(truth) or not regularizes(method)
+    assert np.linalg.norm(result.x - truth) < 0.1 * np.linalg.norm(truth)
     assert len(products) < 3000
 
 

@@ -12,9 +12,10 @@ from regtrust import methods
 
 CASES = {
     "trust-region": (methods.TrustRegion(), twins.trust_region, 1e-7),
+    "doubling": (methods.TrustRegion(c1=0), partial(twins.trust_region, c1=0), 1e-7),
     "trust-region-cg": (
         methods.TrustRegionCG(),
-        partial(twins.trust_region, radius=0.1, eta=0.8),
+        partial(twins.trust_region, radius=0.1, eta=0.8, c1=0),
         1e-8,
     ),
     # The twin's step is exact, and ours is as long as the radius to a thousandth.

@@ -1,1 +1,1 @@
-"""The NumPy twin of the C++ core and the published methods, to be read beside the papers."""
+"""The NumPy twin of the C++ core and the methods, to be read beside the papers."""

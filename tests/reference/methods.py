@@ -12,7 +12,7 @@ def ratio(F, y, x, p, r, J):
     return (r @ r - trial @ trial) / (r @ r - norm(r + J @ p) ** 2), trial
 
 
-def trust_region(F, jac, y, x, radius=1e-3, rtol=1e-3, eta=None):
+def trust_region(F, jac, y, x, radius=1e-3, rtol=1e-3, eta=None, c1=0.97):
     """Wang and Yuan's Algorithm 1.1; with `eta`, their Algorithm 2.1 with the CG step."""
     r, J, alpha = F(x) - y, jac(x), 0.01
     while True:
@@ -22,7 +22,7 @@ def trust_region(F, jac, y, x, radius=1e-3, rtol=1e-3, eta=None):
             p = subproblems.truncated_cg(J, r, radius, eta)[0]
         rho, trial = ratio(F, y, x, p, r, J)
         if rho >= 0.25:
-            radius *= 2
+            radius *= 2 if norm(r + J @ p) >= c1 * norm(r) else 1
         else:
             radius = radius / 2 if radius / 2 < norm(p) else norm(p) / 4
         if rho > 0:

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, solve_triangular
-from scipy.optimize import brentq
+from scipy.optimize import brentq, nnls
 
 
 def cholesky_newton(J, r, radius, rtol=1e-3, alpha=0.0):
@@ -87,3 +87,32 @@ def evidence(A, d, alpha, variance):
     left = np.linalg.solve(covariance, d)
     score = np.linalg.slogdet(variance * covariance)[1] + d @ left / variance
     return score, np.linalg.norm(left), d.size - np.trace(np.linalg.inv(covariance))
+
+
+def multipliers(S, violations):
+    """The μ ≥ 0 of least μᵀSμ/2 − violations·μ."""
+    lower = np.linalg.cholesky(S)
+    return nnls(lower.T, np.linalg.solve(lower, violations))[0]
+
+
+def penalized_cg(J, B, precondition, precisions, gradient, guess, penalty):
+    """Yields the iterates of Polak and Ribière's method, with exact line searches."""
+    weight, origin, outside = penalty or (0, 0, np.zeros_like)
+    H = (J @ B).T @ (J @ B) + np.diag(precisions)
+
+    def slope(u):
+        return gradient + H @ u + weight * outside(origin + B @ u) @ B
+
+    def lowest(u, d):
+        reach = 2 * -(slope(u) @ d) / (d @ H @ d)
+        return u + brentq(lambda t: slope(u + t * reach * d) @ d, 0, 1, xtol=1e-15) * reach * d
+
+    u = direction = np.zeros(gradient.size)
+    if guess is not None:
+        yield (u := lowest(u, guess))
+    previous, alignment = slope(u), np.inf
+    while np.linalg.norm(g := slope(u)) > 1e-9 * np.linalg.norm(gradient):
+        descent = precondition(g)
+        direction = max(0, descent @ (g - previous) / alignment) * direction - descent
+        previous, alignment = g, descent @ g
+        yield (u := lowest(u, direction))

@@ -8,14 +8,14 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
 import regtrust
-from helpers import METHODS, Blur, regularizes, relative
+from helpers import METHODS, Blur, relative
 from regtrust import stopping
 
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
 def is_close(blur, result, method, error):
-    return result.success and (blur.error(result.x) < error or not regularizes(method))
+    return result.success and blur.error(result.x) < error
 
 
 @every_method
@@ -120,7 +120,7 @@ def test_float32_model(method, start, finish):
         for f in (model, blur.model)
     )
     assert single.success
-    assert relative(single.x, double.x) < 0.01 or not regularizes(method)
+    assert relative(single.x, double.x) < 0.01
 
 
 @every_method
@@ -205,7 +205,7 @@ def test_a_bad_trial_step_is_rejected(method, bad):
 def test_sigma_ten_times_too_small(method):
     blur = Blur(sigma=0.01)
     result = blur.solve(sigma=0.001, method=method)
-    assert blur.error(result.x) < (0.15 if regularizes(method) else 0.5)
+    assert blur.error(result.x) < 0.15
     if method == "elliptical-tr":  # Its rule is made for data that no x fits to their noise.
         return
     assert result.status == "stalled"

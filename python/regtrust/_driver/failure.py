@@ -3,43 +3,75 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from regtrust._base.arrays import norm
-from regtrust._iteration.loop import Run
-from regtrust._iteration.status import Finished, Status
+from regtrust._base.arrays import Array, norm
+from regtrust._iteration.run import Run
+from regtrust._iteration.status import Status, Stop
+from regtrust._posterior import posedness
+from regtrust._posterior.evidence import Estimate
+from regtrust._posterior.linearized import solve_linearized
+from regtrust._priors import build_prior
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Point, Problem
+from regtrust.norms import Sobolev
 
+# Signs of trouble. They only decide when the data are asked, so they set the time, not the verdict.
 _PLATEAU_STEPS, _PLATEAU_GAIN = 8, 0.97
 _RUNAWAY_GAIN = 0.4
+_ABOUT = 1.1  # The scatter of a misfit, or an estimate of sigma, from some fifty data.
+_CLEARLY = 1.5  # Beyond that scatter even for ten data.
+
+
+class Supported(NamedTuple):
+    sigma: float
+    x: Array
 
 
 class Watch:
     """Ends a run that creeps into the noise, toward a level that the data do not support."""
 
-    def __init__(self, estimate: Callable[[], Run], active: bool) -> None:
-        self._estimate, self._active, self._suspicious = estimate, active, False
+    def __init__(self, family: Any) -> None:
+        self._family, self._suspicious = family, False
+        self._supported: tuple[float, Supported] | None = None
 
-    @cached_property
-    def supported(self) -> Run:
-        """The default method's solve at the noise level that the data show."""
-        return self._estimate()
+    def supported(self, run: Run) -> Supported:
+        """The default method's fit, linearized where the run first came near its lowest misfit.
 
-    @property
-    def supported_sigma(self) -> float:
-        return self.supported.stepper.estimate_sigma() or 0.0
+        That is near the data, and not yet deep in their noise.
+        """
+        point = run.kept[_first_within(run, 1 / _RUNAWAY_GAIN, 0.0)]
+        if self._supported is None or point.misfit < _RUNAWAY_GAIN * self._supported[0]:
+            self._supported = (point.misfit, self._linearized(run.problem, point))
+        return self._supported[1]
 
-    def __call__(self, run: Run) -> None:
-        if not self._active or run.nit < 2:
-            return
-        # The estimate costs a solve, so it waits for a sign of noise.
-        self._suspicious = self._suspicious or _on_plateau(run) or _running_away(run)
-        if self._suspicious:
-            supported = self.supported_sigma * math.sqrt(run.noise.size)
-            if supported > max(run.point.misfit / 1.1, 1.5 * run.noise.ceiling):
-                raise Finished(Status.STALLED, "The noise level is out of reach.")
+    def _linearized(self, problem: Problem, point: Point) -> Supported:
+        prior = build_prior(self._family, problem.shape, spectral=True)
+        if isinstance(self._family, Sobolev):
+            prior = posedness.widened(problem, prior, problem.jacobian(point))
+        found = solve_linearized(problem, point, prior, Noise(None, problem.m))
+        if found is None:
+            return Supported(point.misfit / math.sqrt(problem.m), point.x)
+        return Supported(math.sqrt(found.choice.estimated.variance), found.x)
+
+    def __call__(self, run: Run) -> Stop | None:
+        # The estimate costs about as much as an iteration of the default method, so it waits.
+        if run.nit >= 2 and (self._suspicious or _on_plateau(run) or _running_away(run)):
+            self._suspicious = True
+            if _is_in_the_noise(run, self.supported(run)):
+                # An earlier linearization may only have been too far from the data.
+                here = self._linearized(run.problem, run.point)
+                if _is_in_the_noise(run, here):
+                    return Stop(Status.STALLED, "The noise level is out of reach.")
+                self._supported = (run.point.misfit, here)
+        return None
+
+
+def _is_in_the_noise(run: Run, supported: Supported) -> bool:
+    level = supported.sigma * math.sqrt(run.noise.size)
+    return level > max(run.point.misfit / _ABOUT, _CLEARLY * run.noise.ceiling)
 
 
 def _on_plateau(run: Run) -> bool:
@@ -57,32 +89,24 @@ def _running_away(run: Run) -> bool:
     return further > 3 and start.misfit - now.misfit < further / 2 * (start.misfit - earlier.misfit)
 
 
-def explain(run: Run, finished: Finished, watch: Watch, own_estimate: bool) -> Finished:
-    """Adds the cause and what to try. With `own_estimate`, the method found the noise itself."""
-    status, message = finished.status, finished.message
+def explain(run: Run, stop: Stop, watch: Watch, estimate: Estimate | None) -> Stop:
+    """Adds the cause and what to try. With an `estimate`, the method found the noise itself."""
+    status, message = stop.status, stop.message
     if status is Status.STOPPED:
-        return finished
+        return stop
     if status is Status.STALLED and _jacobian_disagrees(run):
         advice = "The Jacobian disagrees with the model; test it with regtrust.check_jacobian."
-        return Finished(status, f"{message} {advice}", _first_within(run, 1.0, 0.0))
-    if (
-        status is Status.STALLED
-        and run.nit == 0
-        and not run.stepper.linearize(run.point).gradient.any()
-    ):
-        return Finished(
-            status, "The gradient vanishes at x0, or points out of bounds; try another x0."
-        )
+        return Stop(status, f"{message} {advice}", _first_within(run, 1.0, 0.0))
+    if status is Status.STALLED and run.nit == 0 and not run.local.linear.gradient.any():
+        return Stop(status, "The gradient vanishes at x0, or points out of bounds; try another x0.")
     if status is Status.MAX_ITERATIONS:
-        return finished
+        return stop
     if not run.noise.sigma or run.nit == 0:
-        return Finished(
-            status, f"{message} Try another x0, or x_scale.", _first_within(run, 1.0, 0.0)
-        )
+        return Stop(status, f"{message} Try another x0, or x_scale.", _first_within(run, 1.0, 0.0))
 
-    supported = (run.stepper.estimate_sigma() if own_estimate else watch.supported_sigma) or 0.0
-    index = finished.index if own_estimate else _last_sensible(run, watch)
-    if supported < 1.1 * run.noise.sigma and not own_estimate:
+    supported = estimate.sigma if estimate else watch.supported(run).sigma
+    index = stop.iterate if estimate else _last_sensible(run, watch)
+    if supported < _ABOUT * run.noise.sigma and not estimate:
         advice = "The data do support this noise level; try method='auto', or a nearer x0."
     else:
         advice = (
@@ -90,22 +114,25 @@ def explain(run: Run, finished: Finished, watch: Watch, own_estimate: bool) -> F
             f"{supported / run.noise.sigma:.3g} times the level given. Raise it or leave it out, "
             "or check the model, the bounds and x0."
         )
-    return Finished(status, f"{message} {advice}", index)
+    return Stop(status, f"{message} {advice}", index)
 
 
 def _last_sensible(run: Run, watch: Watch) -> int:
     """The first iterate at the supported level, or an earlier one if that leapt into the noise."""
-    index = _first_within(run, 1.1, watch.supported_sigma * math.sqrt(run.noise.size))
+    supported = watch.supported(run)
+    index = _first_within(run, _ABOUT, supported.sigma * math.sqrt(run.noise.size))
     start = run.kept[0].x
-    reach = 1.1 * norm(watch.supported.point.x - start)
+    reach = _ABOUT * norm(supported.x - start)
     return max(k for k, point in run.kept.items() if k <= index and norm(point.x - start) <= reach)
 
 
 def _first_within(run: Run, factor: float, level: float) -> int:
     """The first iterate within `factor` of this misfit, or of the lowest if that is higher."""
-    run.kept[run.nit] = run.point
-    enough = factor * max(level, min(point.misfit for point in run.kept.values()))
-    return next(index for index, point in run.kept.items() if point.misfit <= enough)
+    kept = run.kept | {run.nit: run.point}
+    enough = factor * max(level, min(point.misfit for point in kept.values()))
+    index = next(index for index, point in kept.items() if point.misfit <= enough)
+    run.kept[index] = kept[index]
+    return index
 
 
 def _jacobian_disagrees(run: Run) -> bool:

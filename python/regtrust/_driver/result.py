@@ -11,7 +11,7 @@ import numpy as np
 
 from regtrust._base.arrays import Array
 from regtrust._base.files import PathLike, replacing
-from regtrust._iteration.loop import HISTORY, history_of
+from regtrust._iteration.history import HISTORY, history_of
 from regtrust._iteration.status import Status
 
 if TYPE_CHECKING:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +9,11 @@ import numpy as np
 
 from regtrust._base.arrays import Array, check_dense_fits
 from regtrust._base.operators import to_dense
-from regtrust._iteration.status import Finished
-from regtrust._posterior.krylov import KrylovPosterior
-from regtrust._posterior.posteriors import Posteriors
+from regtrust._posterior.linearized import solve_linearized
+from regtrust._priors import build_prior
+from regtrust._priors.base import Prior
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point, Problem
-
-_MOST_PASSES = 12
 
 
 @dataclass(eq=False)
@@ -25,7 +22,7 @@ class Uncertainty:
     point: Point
     sigma: float
     norm: Any
-    key: Any
+    chosen: tuple[Prior, Any] | None  # The family and the key, if the data have chosen them.
     well_posed: bool
 
     def deviations(self) -> Array:
@@ -51,18 +48,10 @@ class Uncertainty:
 
     def _regularized(self) -> Array:
         """α is the likeliest weight for this norm, whichever method found x."""
-        posteriors = Posteriors(self.problem, self.norm, self.problem.x_scale, self.key)
-        posteriors.tolerance = 1e-10
-        try:
-            noise, previous = Noise(self.sigma, self.problem.m), math.inf
-            for _ in range(_MOST_PASSES):
-                posterior, choice = posteriors.choose(self.point, noise, math.inf)
-                alpha = choice.fit.alpha
-                if not posterior.provisional or abs(alpha / previous - 1) < 0.1:
-                    break
-                if isinstance(posterior, KrylovPosterior):
-                    posterior.last = (choice.key, alpha)
-                previous = alpha
-        except Finished:
+        problem = self.problem
+        prior, key = self.chosen or (build_prior(self.norm, problem.shape, spectral=True), None)
+        found = solve_linearized(problem, self.point, prior, Noise(self.sigma, problem.m), key)
+        if found is None:
             return np.full(self.point.x.size, np.inf)
-        return posterior.deviations(choice.key, choice.fit.alpha)
+        deviations = found.posterior.deviations(found.choice._replace(fit=found.choice.likeliest))
+        return deviations if problem.x_scale is None else problem.x_scale * deviations

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import EPSILON, Array, norm
 from regtrust._base.operators import Jacobian, Operator, core_map, to_dense
-from regtrust._priors import build_prior
+from regtrust._priors.base import Gaussian
 from regtrust._problem.problem import Point, Problem
 from regtrust.subproblem import _subspace_limit
 
@@ -36,21 +35,27 @@ class Metric:
     effect that each has had on the data (Moré 1978).
     """
 
-    def __init__(
-        self, problem: Problem, norm: Any, key: Any, J: Jacobian, equilibrate: bool = False
-    ) -> None:
-        self.prior = build_prior(norm, problem.shape, padded=True)
-        self.deviations = np.sqrt(self.prior.variances(self.prior.start if key is None else key))
-        self.scale, self.largest = problem.x_scale, None
-        if self.prior.identity and self.scale is None:
-            if J.shape[1] <= min(FEW_UNKNOWNS, J.shape[0]) and not equilibrate:
-                sizes = column_norms(J)
-                sizes = sizes[sizes > 0] if sizes.all() else np.abs(problem.x0[problem.x0 != 0])
-                equilibrate = bool((abs(np.diff(np.log(sizes))) > np.log(_WILD_SPREAD)).any())
-            if equilibrate:
-                self.largest = np.zeros(J.shape[1])
+    def __init__(self, problem: Problem, gaussian: Gaussian, equilibrate: bool = False) -> None:
+        self.prior, self.scale = gaussian.prior, problem.x_scale
+        self.largest: Array | None = None
+        self._x0, self._gaussian, self._equilibrate = problem.x0, gaussian, equilibrate
+        self._decided = not self.prior.identity or self.scale is not None
+
+    @cached_property
+    def deviations(self) -> Array:
+        return np.sqrt(self._gaussian.variances)
+
+    def _is_wild(self, J: Jacobian) -> bool:
+        if J.shape[1] > min(FEW_UNKNOWNS, J.shape[0]):
+            return False
+        sizes = column_norms(J)
+        sizes = sizes if sizes.all() else np.abs(self._x0[self._x0 != 0])
+        return bool((abs(np.diff(np.log(sizes))) > np.log(_WILD_SPREAD)).any())
 
     def observe(self, J: Jacobian) -> None:
+        if not self._decided and (self._equilibrate or self._is_wild(J)):
+            self.largest = np.zeros(J.shape[1])
+        self._decided = True
         if self.largest is not None:
             self.largest = np.maximum(self.largest, column_norms(J))
             self.scale = 1 / np.where(self.largest > 0, self.largest, np.inf)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Status(StrEnum):
@@ -20,8 +21,12 @@ class Status(StrEnum):
         return self is Status.NOISE_LEVEL or self is Status.CONVERGED
 
 
-class Finished(Exception):
-    """Raised by a method or a stopping rule to end the loop, on iterate `index` if not the last."""
+class Stop(NamedTuple):
+    """What a method or a stopping rule returns to end the loop."""
 
-    def __init__(self, status: Status, message: str, index: int = -1) -> None:
-        self.status, self.message, self.index = status, message, index
+    status: Status
+    message: str
+    iterate: int = -1  # The one to return, if not the last.
+
+    def adding(self, sentence: str) -> Stop:
+        return self._replace(message=f"{self.message} {sentence}")

@@ -2,34 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, norm
-from regtrust._base.operators import Jacobian, Operator, to_dense
+from regtrust._base.operators import Jacobian, Operator, scale, to_dense
 
-# The cost of choosing a norm grows as the cube of the rows, so past these a Krylov method takes
-# over. It is as accurate for a convolution, and so takes over sooner there.
-MOST_ROWS = 1300
-MOST_CONVOLUTION_ROWS = 300
-_MOST_ENTRIES = 4e7
-_SMALL = 100  # Up to this size a sketch saves nothing.
-_SPARE = 6  # Random probes that must find nothing new.
+_FEW_ROWS = 16  # Up to here, finding fewer costs more than it saves.
+_FEW_COLUMNS = 100  # Up to here, a sketch takes about as many products as J has columns.
+_SPARE = 6  # Random probes that must find nothing new; one fails to with a chance of 1e-6.
+_SIZE_PROBES = 4  # They give each column's size within a factor of a few, which is enough.
 
 
 class Compressed(NamedTuple):
     rows: Array
     residual: Array
     rest: float
+    reduce: Callable[[Array], Array]  # What it does to a residual.
 
 
-def compress(J: Jacobian, residual: Array, tolerance: float, rank: int) -> Compressed | None:
-    """Drops directions weaker than `tolerance` times the strongest; None if too many remain.
+def compress(
+    J: Jacobian, residual: Array, tolerance: float, rank: int, most: int, even: bool
+) -> Compressed | None:
+    """Drops directions weaker than `tolerance` times the strongest; None if over `most` remain.
 
-    `rank` is how many were needed last time.
+    `rank` is how many were needed last time. Unless the columns are `even`, in one unit, each is
+    measured by its own size, so that an entry in tiny units does not look like no entry at all.
     """
     if isinstance(J, Operator) and J.factors:
         left, mixing, right = J.factors
@@ -38,36 +40,42 @@ def compress(J: Jacobian, residual: Array, tolerance: float, rank: int) -> Compr
         inner = Operator(
             shape, lambda v: mixing @ (right @ v), lambda w: w @ mixing @ right, blocks=True
         )
-        found = compress(inner, inside, tolerance, rank)
-        return found and found._replace(rest=found.rest + norm(residual - inside @ left) ** 2)
+        found = compress(inner, inside, tolerance, rank, most, even)
+        if found is None:
+            return None
+        rest, reduce = found.rest + norm(residual - inside @ left) ** 2, found.reduce
+        return found._replace(rest=rest, reduce=lambda v: reduce(left @ v))
     m, n = J.shape
-    size = min(m, n)
-    if m <= 16:
-        return Compressed(to_dense(J), residual, 0.0)
-    convolutional = isinstance(J, Operator) and J.convolutional
-    most = min(MOST_CONVOLUTION_ROWS if convolutional else MOST_ROWS, _MOST_ENTRIES / max(m, n))
+    if m <= min(_FEW_ROWS, most):
+        return Compressed(to_dense(J), residual, 0.0, np.asarray)
     basis: Array | None
-    if n <= _SMALL:
+    if n <= min(_FEW_COLUMNS, most):
         J = to_dense(J)
-        # Equal columns keep a parameter in tiny units from looking like no parameter at all.
-        sizes = np.abs(J).max(axis=0) if n <= 32 else np.ones(1)
-        basis = _core.row_basis((J / np.where(sizes > 0, sizes, 1)).T, tolerance * (n > 32) + 1e-14)
-        return _project(J, residual, basis)
-    if not convolutional and rank < size:
-        basis = _sketch(J, tolerance, rank, int(min(size if m <= 2 * _SMALL else size / 2, most)))
+        return _project(J, residual, _core.row_basis(to_dense(_evened(J, even)).T, tolerance))
+    size = min(m, n)
+    # Past half of J's size, a sketch costs more than the rows that it could still save.
+    if rank < size and not (isinstance(J, Operator) and J.convolutional):
+        basis = _sketch(_evened(J, even), tolerance, rank, min(max(size // 2, _FEW_COLUMNS), most))
         if basis is not None:
             return _project(J, residual, basis)
     if size > most:
         return None
     if m <= n:
-        return Compressed(to_dense(J), residual, 0.0)
-    R: Any = np.linalg.qr(np.column_stack([to_dense(J), residual]), mode="r")
-    return Compressed(R[:n, :n], R[:n, n].copy(), float(R[n, n]) ** 2)
+        return Compressed(to_dense(J), residual, 0.0, np.asarray)
+    return _project(J := to_dense(J), residual, np.linalg.qr(J)[0].T)
+
+
+def _evened(J: Jacobian, even: bool) -> Jacobian:
+    if even:
+        return J
+    rows = J if isinstance(J, np.ndarray) else _probes(0, _SIZE_PROBES, J.shape[0]) @ J
+    sizes = np.abs(rows).max(axis=0)
+    return scale(J, columns=1 / np.where(sizes > 0, sizes, 1))
 
 
 def _project(J: Jacobian, residual: Array, basis: Array) -> Compressed:
     inside = basis @ residual
-    return Compressed(basis @ J, inside, norm(residual - inside @ basis) ** 2)
+    return Compressed(basis @ J, inside, norm(residual - inside @ basis) ** 2, basis.dot)
 
 
 def _sketch(J: Jacobian, tolerance: float, rank: int, most: int) -> Array | None:

@@ -8,57 +8,71 @@ touches its bounds at few points, so the set stays small.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, norm
+from regtrust._posterior.base import Iterate
 from regtrust._problem.problem import Problem
 
-_ROUNDS = 150
-_TOLERANCE = 1e-5  # Of the range of x.
-_MOST_ENTRIES, _MOST_CONSTRAINTS = 3e7, 500
+_ROUNDS = 150  # Bounds take a few; a curved set takes a half-space in each.
+_GAP = 1e-5  # Of the range of x: a violation that can be clipped without being seen.
+_FIRST_BOUNDS = 32  # So few cost no more than one.
+# Past these, iterating is cheaper than the cubic cost, or the memory, of the working set.
+_MOST_CONSTRAINTS, _MOST_ENTRIES = 500, 3e7
 
-# Given normals N, returns N·Σ·Nᵀ and the map from multipliers to Σ·Nᵀ·multipliers.
-Covariance = Callable[[Array], tuple[Array, Callable[[Array], Array]]]
-
-
-class TooManyConstraints(Exception):
-    """The working set has outgrown dense algebra."""
+# Given normals N, returns N·Σ·Nᵀ for the covariance Σ of x, and the covariance of Nx with u.
+Covariance = Callable[[Array], tuple[Array, Array]]
 
 
-def constrain(problem: Problem, mean: Array, covariance: Covariance) -> Array:
-    """Returns `mean` itself if that is feasible."""
-    x, inside = mean, problem.feasible(mean)
-    if (inside == mean).all():
-        return mean
-    tolerance = _TOLERANCE * np.abs(mean - problem.reference).max()
-    normals, levels = np.empty((0, x.size)), np.empty(0)
+class Constrained(NamedTuple):
+    u: Array
+    x: Array
+    gap: Array  # What was clipped from Bu.
+
+
+def constrain(
+    at: Iterate, mean: Array, covariance: Covariance, harmless: float
+) -> Constrained | None:
+    """For the Gaussian whose mean is u = `mean`; None if the working set grows too large.
+
+    It aims to clip no entry by more than `harmless`.
+    """
+    problem = at.problem
+    scale = 1.0 if problem.x_scale is None else problem.x_scale
+    u, centre = mean, at.prior.synthesize(mean)
+    offset, tolerance = centre, min(harmless, _GAP * np.abs(centre).max())
+    normals, levels = np.empty((0, centre.size)), np.empty(0)
     for _ in range(_ROUNDS):
-        gap = x - inside
+        x = at.to_x(offset)
+        inside = problem.feasible(x)
+        gap = (x - inside) / scale
         if np.abs(gap).max() <= tolerance:
             break
-        new = (
-            _worst(gap, tolerance, len(normals))
-            if _is_box(problem, inside, gap)
-            else gap[None] / norm(gap)
-        )
-        normals, levels = np.concatenate([normals, new]), np.concatenate([levels, new @ inside])
+        if _is_box(problem, inside, x - inside):
+            new = _worst(gap, tolerance, normals)
+            if not len(new):  # What is left is the rounding error of the multipliers.
+                break
+        else:
+            new = (normal := scale * (x - inside))[None] / norm(normal)
+        normals = np.concatenate([normals, new])
+        levels = np.concatenate([levels, new @ (offset - gap)])
         if normals.size > _MOST_ENTRIES or len(normals) > _MOST_CONSTRAINTS:
-            raise TooManyConstraints
-        matrix, correction = covariance(normals)
+            return None
+        matrix, response = covariance(normals)
         sizes = np.sqrt(matrix.diagonal())
-        multipliers = (
-            _multipliers(matrix / np.outer(sizes, sizes), (normals @ mean - levels) / sizes) / sizes
-        )
-        x = mean - correction(multipliers)
-        inside = problem.feasible(x)
-        near = levels - normals @ x <= 10 * tolerance
+        sizes[sizes == 0] = np.inf  # The prior leaves no room to move that way.
+        violations = (normals @ centre - levels) / sizes
+        multipliers = _core.multipliers(matrix / np.outer(sizes, sizes), violations) / sizes
+        u = mean - multipliers @ response
+        offset = at.prior.synthesize(u)
+        near = levels - normals @ offset <= 10 * max(tolerance, _GAP * np.abs(offset).max())
         normals, levels = normals[near], levels[near]
-    if problem.bounds:
-        for bound in problem.bounds:
-            inside = np.where(np.abs(inside - bound) <= tolerance, bound, inside)
-    return inside
+    for bound in problem.bounds or ():
+        inside = np.where(np.abs(inside - bound) <= tolerance * scale, bound, inside)
+    return Constrained(u, inside, gap)
 
 
 def _is_box(problem: Problem, inside: Array, gap: Array) -> bool:
@@ -69,35 +83,14 @@ def _is_box(problem: Problem, inside: Array, gap: Array) -> bool:
     return bool((problem.feasible(uneven) == inside).all())
 
 
-def _multipliers(S: Array, violations: Array) -> Array:
-    """Minimizes ½μᵀSμ − violationsᵀμ over μ ≥ 0, by Mehrotra's interior-point method.
-
-    Unlike an active-set method, it is not slowed by a nearly singular S or by many constraints.
-    """
-    unit = np.abs(violations).max()
-    goal, mu, slack = violations / unit, np.ones(len(S)), np.ones(len(S))
-    for _ in range(80):
-        defect, products = S @ mu - goal - slack, mu * slack
-        if products.mean() < 1e-18 * max(1, mu.max()) or np.minimum(mu, slack).max() < 1e-10:
-            break
-        factor = _core.Cholesky(S, slack / mu + 1e-11)
-        aim, both = -products, np.append(mu, slack)
-        for corrector in (False, True):
-            change = factor.solve((aim / mu - defect)[None])[0]
-            changes = np.append(change, (aim - slack * change) / mu)
-            moved = both + changes * (0.995 / max(0.995, (-changes / both).max()))
-            if not corrector:
-                gap = np.prod(np.split(moved, 2), axis=0).mean()
-                aim += gap**3 / products.mean() ** 2 - np.prod(np.split(changes, 2), axis=0)
-        mu, slack = np.split(moved, 2)
-    return unit * mu
-
-
-def _worst(gap: Array, tolerance: float, held: int) -> Array:
+def _worst(gap: Array, tolerance: float, held: Array) -> Array:
     """Normals of violated bounds: the worst in each stretch of them, and more as the set grows."""
-    violated = np.flatnonzero(np.abs(gap) > tolerance)
-    stretches = np.array_split(violated, min(violated.size, 32 + held))
-    chosen = np.array([part[np.argmax(np.abs(gap[part]))] for part in stretches])
+    bounds = held[np.count_nonzero(held, axis=1) == 1]
+    new = (bounds * gap).max(axis=0, initial=0) == 0
+    violated = np.flatnonzero(new & (np.abs(gap) > tolerance))
+    stretches = np.arange(violated.size) * (_FIRST_BOUNDS + len(held)) // max(violated.size, 1)
+    order = np.lexsort((-np.abs(gap[violated]), stretches))
+    chosen = violated[order[np.unique(stretches, return_index=True)[1]]]
     normals = np.zeros((chosen.size, gap.size))
     normals[np.arange(chosen.size), chosen] = np.sign(gap[chosen])
     return normals

@@ -1,134 +1,161 @@
-"""Chooses the norm, its weight and the noise level by marginal likelihood."""
+"""Chooses the norm, its weight and the noise level by marginal likelihood.
+
+A given sigma stands unless the data reject it decisively, and it is also out of reach.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from regtrust import _core
 from regtrust._base.arrays import Array
 from regtrust._core import Fit, Spectrum
-from regtrust._priors import Prior
-from regtrust._problem.noise import Noise
+from regtrust._posterior.base import Choice, Posterior
+from regtrust._priors.base import DECISIVE, Gaussian, Keys, Prior
+from regtrust._problem.noise import Noise, is_concentrated
 from regtrust._problem.problem import Problem
 
-# Scores are −2 log likelihood. This gap is the 99.9% point of χ² with one degree of freedom.
-DECISIVE = 10.83
-# A given sigma is a floor on the misfit. A correct one leaves room for chance and for the noise
-# that a fit absorbs; one that the data show to be generous (at the 97.5% level) is landed on.
-_FLOOR, _GENEROUS_FLOOR, _GENEROUS = 0.85, 0.98, 1.96
-# An estimate of the noise needs data left over: at most this share may go into the fit.
-MOST_FREEDOM = 0.75
-_SPREAD_PASSES = 8
-_MOST_MOVES, _INEXACT_MOVES = 100, 2
+# Where x could fit every datum, noise that is slightly smooth passes for signal, and its estimate
+# collapses. So an estimate may then spend only this share of the data on the fit.
+_MOST_FREEDOM = 0.75
+_ENOUGH_SPARE = 8  # So many data that no x can fit measure sigma by themselves, to about 25%.
+_GENEROUS = 1.96  # In standard errors: sigma is shown to be too large at the 97.5% level.
+_LANDING = 0.98  # Of a generous sigma: near it, with room for the last step's error.
+# An estimate is only as good as its prior. So a given sigma may be met with this many times the
+# parameters that the data support: the first where the estimate has taken a sharp edge for noise,
+# and the second where the two nearly agree. More would do little but fit noise.
+_LIKELY_EXCESS, _FORCED_EXCESS = 3, 2
+_TIE = 0.05  # A search ends at gains under this, a likelihood ratio of 1.025.
 
 
-class Posterior(Protocol):
-    """The linearized problem under a family of priors."""
+class Estimate(NamedTuple):
+    """What the data say, at the end of a run."""
 
-    problem: Problem
-    prior: Prior
-    exact: bool  # Whether its spectra are the problem's own, or only fit it near the iterate.
-    provisional: bool  # Whether a second look might change the choice, even if J did not change.
-    variance: float  # The noise variance to assume when none is given; NaN to estimate it.
-    excess: float  # What the constraints added to the last step's squared misfit.
-    iterations: int
-
-    def spectrum(self, key: Any) -> Spectrum: ...
-    def limits(self, key: Any) -> tuple[float, float]: ...
-    def step(self, key: Any, alpha: float, damping: float, tolerance: float) -> Array: ...
-    def deviations(self, key: Any, alpha: float) -> Array: ...
+    sigma: float
+    freedom: float
+    choice: Choice | None = None  # None if x has no prior.
 
 
-class Choice(NamedTuple):
-    key: Any
+class Search(NamedTuple):
+    key: Any  # The member to start from.
+    lead: float = 0.0  # What its score is spared; if infinite, it has no rivals.
+    coarse_variance: float = 0.0  # Members are compared at no lower noise.
+    least_variance: float = 0.0  # No lower noise is believed at all.
+
+
+class Members(NamedTuple):
+    factors: Array
+    spectra: list[Spectrum]
+    posterior: Posterior
+
+
+class _Candidate(NamedTuple):
     score: float
-    fit: Fit  # The likeliest, with the user's sigma unless the data show more noise.
-    free: Fit  # The likeliest when sigma is left to the data.
+    trusts_sigma: bool
+    factors: Array
+    spectrum: Spectrum
+    scale: float  # The least that σ²/α may be.
 
 
-def assess(posterior: Posterior, key: Any, noise: Noise) -> Choice:
-    spectrum = posterior.spectrum(key)
-    lowest, highest = posterior.limits(key)
-    free = spectrum.likeliest(posterior.variance, lowest, highest)
-    most = MOST_FREEDOM * noise.size + (1 - MOST_FREEDOM) * posterior.problem.point_rows
-    least = lowest
-    if free.freedom > most:
-        least = spectrum.alpha_for_freedom(most, lowest, highest)
-        free = spectrum.likeliest(posterior.variance, least, highest)
-    spread = posterior.problem.spread
-    if spread:
-        # The prior's variance is sigma²/alpha times the norm's own, so alpha has a limit.
-        limit = posterior.prior.mean_variance(key) / spread**2
-        free = _within_spread(spectrum, free, limit, least, noise.size)
-        highest = min(highest, max(lowest, limit * (noise.sigma or math.inf) ** 2))
-    if noise.sigma and (posterior.exact or noise.trusted):
-        given = spectrum.likeliest(noise.sigma**2, lowest, highest)
-        if given.score < free.score + DECISIVE or noise.trusted:
-            return Choice(key, given.score, given, free)
-        if free.variance < given.variance:
-            return Choice(key, free.score + DECISIVE, given, free)
-    return Choice(key, free.score + DECISIVE, free, free)
-
-
-def _within_spread(spectrum: Spectrum, fit: Fit, limit: float, least: float, size: int) -> Fit:
-    """Lowers alpha to `limit` times the noise variance, which falls as the fit tightens."""
-    for _ in range(_SPREAD_PASSES):
-        variance = fit.misfit**2 / max(size - fit.freedom, 1)
-        if max(limit * variance, least) > 0.9 * fit.alpha:
+def choose(
+    problem: Problem,
+    prior: Prior,
+    noise: Noise,
+    members: Callable[[Keys], Members],
+    search: Search,
+) -> Choice:
+    """The likeliest of the first member's rivals, and of theirs."""
+    variance, most = noise.sigma**2 if noise.sigma else math.nan, _most_freedom(problem)
+    scores: dict[Any, float] = {}
+    best, key = None, search.key
+    keys = (key,) if search.lead == math.inf else prior.rivals(key)
+    while keys:
+        factors, spectra, posterior = members(keys)
+        least, scales = max(posterior.least_variance, search.least_variance), np.zeros(len(keys))
+        if problem.spread:
+            scales = problem.spread**2 / (factors @ prior.band_shares)
+        limits = _core.NoiseLimits(
+            variance, max(least, search.coarse_variance, (noise.sigma or 0) ** 2), most
+        )
+        free, held = _core.scores(spectra, limits, scales) + prior.charges(keys)
+        j, k = free.argmin(), held.argmin()
+        if noise.sigma and held[k] > free[j] + DECISIVE:
+            fit = spectra[k].weigh(limits, scales[k]).given
+            estimated = spectra[j].weigh(limits, scales[j]).estimated
+            within = _is_within_reach(fit, estimated, noise, _LIKELY_EXCESS)
+            if within and is_concentrated(posterior.residual(factors[j], estimated.alpha)):
+                held[k] = free[j]
+        totals = np.minimum(free + DECISIVE, held)
+        if search.key in keys:
+            totals[keys.index(search.key)] -= search.lead
+        scores.update(zip(keys, totals.tolist(), strict=True))
+        k = totals.argmin()
+        if best and not totals[k] < best.score - _TIE:
             break
-        fit = spectrum.at(max(limit * variance, least), variance)
-    return fit
+        trusted = held[k] < free[k] + DECISIVE
+        best, key = _Candidate(totals[k], trusted, factors[k], spectra[k], scales[k]), keys[k]
+        keys = (
+            ()
+            if search.lead == math.inf
+            else tuple(k for k in prior.rivals(key) if k not in scores)
+        )
+
+    assert best is not None
+    fits = best.spectrum.weigh(_core.NoiseLimits(variance, least, most), best.scale)
+    estimated = fits.estimated
+    # Compared at a noise floor, sigma was not put to the test.
+    trusted = best.trusts_sigma and not max(least, search.coarse_variance) > variance
+    trusted |= fits.given.score < estimated.score + DECISIVE or estimated.variance < variance
+    fit = likeliest = fits.given if trusted else estimated
+    if variance > least:
+        fit = _honour(problem, best.spectrum, likeliest, estimated, noise)
+    rough = min((own for k, own in scores.items() if not prior.smooths(k)), default=math.inf)
+    gaussian, smooth = Gaussian(prior, key, best.factors), rough > best.score + DECISIVE
+    return Choice(gaussian, best.spectrum, fit, likeliest, estimated, smooth)
 
 
-def choose(posterior: Posterior, key: Any, noise: Noise, margin: float) -> Choice:
-    """Climbs from `key` to neighbours that are likelier by `margin`."""
-    best, seen = assess(posterior, key, noise), {key}
-    # An inexact spectrum holds only near the last norm.
-    for _ in range(0 if margin == math.inf else _MOST_MOVES if posterior.exact else _INEXACT_MOVES):
-        for other in posterior.prior.neighbours(best.key):
-            if other not in seen:
-                seen.add(other)
-                candidate = assess(posterior, other, noise)
-                if candidate.score < best.score - margin:
-                    best = candidate
-                    break
-        else:
-            break
-    return best
+def _is_within_reach(fit: Fit, estimated: Fit, noise: Noise, excess: float) -> bool:
+    return fit.misfit <= noise.ceiling and fit.freedom <= excess * (estimated.freedom + 1)
 
 
-def floor(posterior: Posterior, choice: Choice, noise: Noise) -> float:
-    """The least misfit that the user's sigma allows."""
-    if not noise.sigma or posterior.problem.spread:
-        return 0.0
-    spread = math.sqrt(2 / max(noise.size - choice.free.freedom, 1))  # Of a log variance.
-    generous = choice.free.variance < noise.sigma**2 * math.exp(-_GENEROUS * spread)
-    delta = noise.sigma * math.sqrt(noise.size - posterior.problem.point_rows)
-    return delta * (_GENEROUS_FLOOR if generous else _FLOOR)
+def _most_freedom(problem: Problem) -> float:
+    if problem.m - problem.x0.size >= _ENOUGH_SPARE:
+        return problem.m
+    return _MOST_FREEDOM * problem.m + (1 - _MOST_FREEDOM) * problem.point_rows
 
 
-def land(posterior: Posterior, choice: Choice, floor: float, ceiling: float, noise: Noise) -> Fit:
-    """The chosen fit, moved so that its misfit lies between the limits if that is sensible.
+def _honour(problem: Problem, spectrum: Spectrum, fit: Fit, estimated: Fit, noise: Noise) -> Fit:
+    """The likeliest fit whose misfit the given sigma explains, and does not make needless.
 
-    A ceiling is out of reach if the data show twice the given noise, or if it would take over twice
-    the parameters that they support. The fit is then the one for the noise that they do show.
+    If that is out of reach, or the data show over twice that noise, it is the fit for the noise
+    that they do show.
     """
-    fit = choice.fit
-    # Far from the noise level, an inexact spectrum cannot tell where a fit will land.
-    far = not posterior.exact and choice.free.variance * noise.size > (1.5 * ceiling) ** 2
-    if far or floor <= fit.misfit <= ceiling:
-        return fit
-    spectrum = posterior.spectrum(choice.key)
-    lowest, highest = posterior.limits(choice.key)
+    variance = noise.delta**2 / noise.size
+    floor, ceiling = _floor(problem, estimated, noise), noise.ceiling
     if fit.misfit < floor:
-        return spectrum.at(spectrum.alpha_for_misfit(floor, fit.alpha, highest), fit.variance)
-    aim = max(floor, ceiling - 0.2 * abs(ceiling - noise.delta))
-    closer = spectrum.at(spectrum.alpha_for_misfit(aim, lowest, fit.alpha), fit.variance)
-    if noise.trusted:
-        return closer if closer.misfit <= ceiling else fit
-    plausible = (
-        choice.free.variance * noise.size <= (2 * noise.delta) ** 2 or fit is not choice.free
-    )
-    if plausible and closer.misfit <= ceiling and closer.freedom <= 2 * choice.free.freedom + 2:
+        return spectrum.at(spectrum.alpha_for_misfit(floor), fit.variance)
+    # A little under the ceiling, so that the last step's error does not end above it.
+    aim = max(floor, ceiling - (1 - _LANDING) * min(ceiling, 10 * abs(ceiling - noise.delta)))
+    if fit.misfit <= aim:
+        return fit
+    closer = spectrum.at(spectrum.alpha_for_misfit(aim), variance)
+    plausible = fit is not estimated or estimated.variance <= 4 * variance
+    if plausible and _is_within_reach(closer, estimated, noise, _FORCED_EXCESS):
         return closer
-    return choice.free
+    return fit if fit.misfit <= ceiling else estimated
+
+
+def _floor(problem: Problem, estimated: Fit, noise: Noise) -> float:
+    """The least misfit that the user asks for."""
+    if noise.tau:
+        return _LANDING * noise.ceiling
+    if problem.spread:  # Such a model knows better than its few data how plain x can be.
+        return 0.0
+    sigma = noise.sigma or 0.0
+    error = math.sqrt(2 / max(noise.size - estimated.freedom, 1))  # Of a log variance.
+    generous = estimated.variance < sigma**2 * math.exp(-_GENEROUS * error)
+    return generous * _LANDING * sigma * math.sqrt(noise.size - problem.point_rows)

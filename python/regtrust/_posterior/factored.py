@@ -3,128 +3,166 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, norm
-from regtrust._posterior.compression import Compressed
+from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
+from regtrust._posterior.compression import Compressed, compress
 from regtrust._posterior.constraints import constrain
-from regtrust._priors import Prior
-from regtrust._problem.problem import Point, Problem
+from regtrust._posterior.excess import Excess
+from regtrust._priors.base import Gaussian
 
-GRAM_RANGE = 1e-13  # The least alpha, over the largest eigenvalue, that a Gram matrix resolves.
-_SVD_RANGE = 1e-26
-_EXACT_DEVIATIONS = 4000
-_SAMPLES = 200
-
-
-class SvdRidge:
-    """`_core.Ridge` without the Gram matrix, for noise below about 1e-6 of the signal."""
-
-    def __init__(self, rows: Array, variances: Array) -> None:
-        triangle: Any = np.linalg.qr((rows * np.sqrt(variances)).T, mode="r")
-        self.U, values, _ = np.linalg.svd(triangle.T)
-        self.values = np.pad(values**2, (0, len(rows) - values.size))
-
-    def spectrum(self, data: Array, residual: Array, rest: float, size: float) -> _core.Spectrum:
-        counts = np.ones(data.size)
-        return _core.Spectrum(self.values, data @ self.U, residual @ self.U, counts, rest, size)
-
-    def solve(self, alpha: float, right: Array) -> Array:
-        return (right @ self.U / (self.values + alpha)) @ self.U.T
+_EXACT_DEVIATIONS = 4000  # Entries; past this, samples are cheaper than a solve for each.
+_BATCH = 500  # Entries whose deviations are found at once, which bounds the memory.
+_SAMPLES, _SAMPLE_BATCH = 200, 10  # They give each deviation to 5%.
+# A solve without a Gram matrix loses as many digits as its range has beyond double precision. Each
+# refinement wins back about as many as are left.
+_REFINEMENTS = 2
+# A direction of J is dropped if all of x, turned that way, moves the data by this share of sigma.
+_NEGLIGIBLE = 0.1
+_FIRST_TOLERANCE, _LOOSEST = 1e-5, 1e-4  # They suit noise of 0.1%, and keep weak entries in sight.
+_TIGHTEST = 1e-14  # Rounding.
+_SLACK = 10  # A spectrum is redone if it is within this ratio of its limits.
 
 
-class FactoredPosterior:
-    exact = True
-    variance = math.nan
-    provisional = False
-    iterations = 0
+class Factoring:
+    """Builds factored posteriors with as few rows and digits as the noise needs."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        point: Point,
-        prior: Prior,
-        scale: Array | None,
-        reduced: Compressed,
-        excess: float = 0.0,
-        precise: bool = False,
-    ) -> None:
-        self.problem, self.x, self.prior, self.scale = problem, point.x, prior, scale
-        self.rows, self.residual, self.rest = reduced
-        self.excess, self.precise = excess, precise
-        self.offset = point.x - problem.reference
-        self.explained = self.rows.dot(self.offset)
-        self.data = self.explained - self.residual
-        self.modes = self._analyze(self.rows)
-        self._ridges: dict[Any, tuple[Any, _core.Spectrum]] = {}
+    def __init__(self, most_rank: int) -> None:
+        self.most_rank, self._rank = most_rank, 0
+        self._tolerance, self._precise = _FIRST_TOLERANCE, False
 
-    def _analyze(self, v: Array) -> Array:
-        return self.prior.analyze(v if self.scale is None else v * self.scale)
+    def build(self, at: Iterate, unexplained: float) -> FactoredPosterior | None:
+        """None if that takes over `most_rank` rows."""
+        if not self.most_rank:
+            return None
+        limits = (self._tolerance, self._rank, self.most_rank)
+        reduced = compress(at.J, at.point.residual, *limits, at.prior.in_one_unit)
+        if reduced is None:
+            return None
+        posterior = FactoredPosterior(at, reduced, unexplained, self._precise)
+        self._rank, self._whole = len(reduced.rows), len(reduced.rows) == min(at.J.shape)
+        self._signal = max(norm(posterior.data), norm(reduced.rows[:1].ravel()) * norm(at.offset))
+        return posterior
 
-    def _synthesize(self, u: Array) -> Array:
-        v = self.prior.synthesize(u)
-        return v if self.scale is None else v * self.scale
+    def suffices(self, choice: Choice) -> bool:
+        """Whether the last posterior holds for this choice. If not, the next will be finer."""
+        used, precise, fits = self._tolerance, self._precise, (choice.fit, choice.estimated)
+        self._precise |= min(fit.alpha for fit in fits) < _SLACK * choice.spectrum.lowest
+        if not self._whole and self._signal:
+            sigma = math.sqrt(min(fit.variance for fit in fits))
+            self._tolerance = min(max(_NEGLIGIBLE * sigma / self._signal, _TIGHTEST), _LOOSEST)
+        return self._precise == precise and _SLACK * self._tolerance >= used
 
-    def spectrum(self, key: Any) -> _core.Spectrum:
-        if key not in self._ridges:
-            ridge = (SvdRidge if self.precise else _core.Ridge)(
-                self.modes, self.prior.variances(key)
-            )
-            rest, size = self.rest + self.excess, self.problem.m
-            self._ridges[key] = (ridge, ridge.spectrum(self.data, self.residual, rest, size))
-        return self._ridges[key][1]
 
-    def limits(self, key: Any) -> tuple[float, float]:
-        largest = self.spectrum(key).largest
-        return (_SVD_RANGE if self.precise else GRAM_RANGE) * largest, 1e4 * largest
+class FactoredPosterior(Posterior):
+    """With A = rows·B·C^½, everything follows from the small matrix AAᵀ.
 
-    def step(self, key: Any, alpha: float, damping: float, tolerance: float) -> Array:
-        """Minimizes ‖r + Jp‖² + alpha·‖x + p − reference‖² + damping·‖p‖² over feasible p."""
-        weight = alpha + damping
-        pull = alpha / weight
-        dual = self._ridges[key][0].solve(weight, (pull * self.explained - self.residual)[None])[0]
-        step = (
-            self._synthesize(self.prior.variances(key) * dual.dot(self.modes)) - pull * self.offset
+    `unexplained` is a squared misfit to count as noise, beside what lies outside the rows.
+    """
+
+    def __init__(self, at: Iterate, reduced: Compressed, unexplained: float, precise: bool) -> None:
+        self._at, self._precise, prior = at, precise, at.prior
+        self._rows, self._residual, self._rest, self._reduce = reduced
+        self._rest += unexplained
+        self.data = self._rows.dot(at.offset) - self._residual
+        self._modes = prior.analyze(self._rows)
+        self._scaled = self._modes if prior.base is None else self._modes * np.sqrt(prior.base)
+        self.blind = not self._rows.any()
+
+    @cached_property
+    def _ridges(self) -> _core.Ridges:
+        return _core.Ridges(self._scaled, self._at.prior.bands, self._precise)
+
+    @cached_property
+    def effects(self) -> Array:  # type: ignore[override]
+        return np.bincount(self._at.prior.bands, np.einsum("ij,ij->j", self._scaled, self._scaled))
+
+    def spectra(self, factors: Array) -> list[_core.Spectrum]:
+        size = self._at.problem.m
+        return self._ridges.spectra(factors, self.data, self._residual, self._rest, size)
+
+    def residual(self, factors: Array, alpha: float) -> Array:
+        at, variances = self._at, Gaussian(self._at.prior, None, factors).variances
+        u = self._regress(self._ridges.ridge(factors), variances, alpha, self.data)[0]
+        return at.point.residual + at.J @ (at.prior.synthesize(u) - at.offset)
+
+    def path(self, choice: Choice) -> _core.Spectrum:
+        return choice.spectrum
+
+    def minimize(
+        self, choice: Choice, damping: float, tolerance: Tolerance, bend: Array | None = None
+    ) -> Solution | None:
+        at, variances = self._at, choice.gaussian.variances
+        ridge, weight = self._ridges.ridge(choice.gaussian.factors), choice.fit.alpha + damping
+        data = self.data if bend is None else self.data - self._reduce(bend)
+        centre = damping / weight * at.u
+        u = centre + self._regress(ridge, variances, weight, data - self._modes.dot(centre))[0]
+        x = at.to_x(at.prior.synthesize(u))
+        if not at.problem.constrained:
+            return Solution(u, x)
+
+        def covariance(normals: Array) -> tuple[Array, Array]:
+            D, W = self._covariance_factors(ridge, variances, weight, normals)
+            weighted = D * variances
+            return weighted @ D.T + weight * (W @ W.T), weighted
+
+        # A gap this small in every entry moves the data by less than the tolerance.
+        harmless = tolerance.absolute / norm(np.abs(self._rows).sum(axis=1))
+        found = constrain(at, u, covariance, harmless)
+        if found is None:
+            return None
+        before, after = (norm(self._modes.dot(own) - data) for own in (u, found.u))
+        excess = (
+            None
+            if damping
+            else Excess.between(u, found.u, after**2 - before**2, choice.gaussian, weight)
         )
-        if not self.problem.constrained:
-            return step
-        free = self.x + step
-        x = constrain(self.problem, free, lambda normals: self._covariance(key, weight, normals))
-        if x is free:
-            self.excess = 0.0
-            return step
-        before, after = (norm(self.residual + self.rows @ p) for p in (step, x - self.x))
-        self.excess = max(0.0, after**2 - before**2)
-        return x - self.x
+        clipped = norm(self._rows.dot(found.gap))
+        return Solution(found.u, found.x, excess, 0, clipped <= tolerance.absolute)
 
-    def _factors(self, key: Any, alpha: float, normals: Array) -> tuple[Array, Array]:
-        """The posterior covariance N·Σ·Nᵀ is ∝ D·c·Dᵀ + alpha·W·Wᵀ, a sum with no cancellation."""
-        modes = self._analyze(normals)
-        W = self._ridges[key][0].solve(alpha, (modes * self.prior.variances(key)) @ self.modes.T)
-        return modes - W @ self.modes, W
+    def _regress(
+        self, ridge: _core.Ridge, variances: Array, weight: float, data: Array
+    ) -> tuple[Array, Array]:
+        """For each row d of data, the u of least ‖modes·u − d‖² + weight·‖u‖², and its dual."""
+        shape = (-1, len(self._modes))
+        dual = ridge.solve(weight, data.reshape(shape)).reshape(data.shape)
+        u = variances * dual.dot(self._modes)
+        for _ in range(_REFINEMENTS * self._precise):
+            defect = data - u.dot(self._modes.T) - weight * dual
+            change = ridge.solve(weight, defect.reshape(shape)).reshape(data.shape)
+            u, dual = u + variances * change.dot(self._modes), dual + change
+        return u, dual
 
-    def _covariance(self, key: Any, alpha: float, normals: Array) -> tuple[Array, Any]:
-        D, W = self._factors(key, alpha, normals)
-        weighted = D * self.prior.variances(key)
-        return weighted @ D.T + alpha * (W @ W.T), lambda mu: self._synthesize(mu @ weighted)
+    def _covariance_factors(
+        self, ridge: _core.Ridge, variances: Array, weight: float, normals: Array
+    ) -> tuple[Array, Array]:
+        """The covariance of normals·x is ∝ D·C·Dᵀ + weight·W·Wᵀ, a sum with no cancellation."""
+        D: Any = self._at.prior.analyze(normals)
+        W = np.zeros((len(normals), len(self._modes)))
+        for _ in range(1 + _REFINEMENTS * self._precise):
+            change = ridge.solve(weight, (D * variances) @ self._modes.T - weight * W)
+            D, W = D - change @ self._modes, W + change
+        return D, W
 
-    def deviations(self, key: Any, alpha: float) -> Array:
-        """The root of the diagonal of (JᵀJ + alpha·M)⁻¹."""
-        n, variances = self.x.size, self.prior.variances(key)
+    def deviations(self, choice: Choice) -> Array:
+        prior, variances, alpha = self._at.prior, choice.gaussian.variances, choice.fit.alpha
+        n, ridge = prior.size, self._ridges.ridge(choice.gaussian.factors)
         if n <= _EXACT_DEVIATIONS:
-            parts = (
-                self._factors(key, alpha, np.eye(min(500, n - k), n, k)) for k in range(0, n, 500)
-            )
-            return np.sqrt(
-                np.concatenate([D**2 @ variances / alpha + (W**2).sum(1) for D, W in parts])
-            )
+            units = (np.eye(min(_BATCH, n - k), n, k) for k in range(0, n, _BATCH))
+            parts = (self._covariance_factors(ridge, variances, alpha, own) for own in units)
+            squares = [D**2 @ variances / alpha + (W**2).sum(axis=1) for D, W in parts]
+            return np.sqrt(np.concatenate(squares))
         random, total = np.random.default_rng(0), np.zeros(n)
-        for _ in range(_SAMPLES // 10):
-            truth = np.sqrt(variances / alpha) * random.standard_normal((10, variances.size))
-            data = truth @ self.modes.T + random.standard_normal((10, len(self.modes)))
-            found = variances * (self._ridges[key][0].solve(alpha, data) @ self.modes)
-            total += (self._synthesize(truth - found) ** 2).sum(axis=0)
+        for _ in range(_SAMPLES // _SAMPLE_BATCH):
+            truth = np.sqrt(variances / alpha) * random.standard_normal(
+                (_SAMPLE_BATCH, prior.modes)
+            )
+            data = truth @ self._modes.T + random.standard_normal((_SAMPLE_BATCH, len(self._modes)))
+            found = self._regress(ridge, variances, alpha, data)[0]
+            total += (prior.synthesize(truth - found) ** 2).sum(axis=0)
         return np.sqrt(total / _SAMPLES)

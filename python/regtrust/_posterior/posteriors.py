@@ -1,93 +1,127 @@
-"""Builds the posterior at each iterate, in the cheapest form that J allows."""
+"""The posterior at each iterate of a run, in the cheapest form that gives the right answer."""
 
 from __future__ import annotations
 
-import math
-from typing import Any
-
 import numpy as np
 
-from regtrust._base.arrays import Array, norm
+from regtrust._base.arrays import Array
 from regtrust._base.operators import scale
-from regtrust._iteration.status import Finished, Status
-from regtrust._posterior.compression import Compressed, compress
-from regtrust._posterior.evidence import Choice, Posterior, choose
-from regtrust._posterior.factored import FactoredPosterior
-from regtrust._posterior.krylov import KrylovPosterior
-from regtrust._priors import Prior, build_prior
+from regtrust._core import Spectrum
+from regtrust._posterior import evidence
+from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
+from regtrust._posterior.equations import Effort
+from regtrust._posterior.excess import Excess
+from regtrust._posterior.factored import Factoring
+from regtrust._posterior.iterative import IterativePosterior, WarmStart
+from regtrust._priors.base import Keys, Prior
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point, Problem
 
-# A direction of J is dropped if all of x, turned that way, moves the data by this share of sigma.
-_NEGLIGIBLE = 0.1
-_LEVELLED = 0.7
-_INEXACT_MARGIN = 5.0  # Estimated spectra must show a clearer gain before the norm changes.
+# Factoring costs the cube of J's rank. Up to the first of these it is as fast as the easiest
+# iterations; up to the second, and to so many entries, it takes over if they turn out slower.
+CHEAP_RANK, AFFORDABLE_RANK, _MOST_ENTRIES = 200, 2000, 4e7
+_RANK_SQUARED_PER_ITERATION = 400  # Measured: where three solves cost what factoring does.
+_MOST_ITERATIONS = 3000  # Of one solve: enough for a condition number of 1e7.
+_NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the weight.
 
 
 class Posteriors:
-    def __init__(self, problem: Problem, norm: Any, x_scale: Array | None, key: Any = None) -> None:
-        self.problem, self.norm, self.x_scale, self.key = problem, norm, x_scale, key
-        self.current: Posterior | None = None
-        self.tolerance = 1e-5
-        self.postponed = False  # Whether the choice of norm had to wait.
-        self._prior: Prior | None = None
-        self._krylov: KrylovPosterior | None = None
-        self._rank, self._precise, self._misfit = 0, False, math.inf
+    """Holds what one iterate's posterior has learnt that spares the next some work."""
 
-    def use_krylov(self) -> KrylovPosterior:
-        if self._krylov is None:
-            prior = build_prior(self.norm, self.problem.shape, spectral=True)
-            self._krylov = KrylovPosterior(self.problem, prior, self.x_scale)
-        return self._krylov
+    posterior: Posterior
 
-    def choose(self, point: Point, noise: Noise, margin: float) -> tuple[Posterior, Choice]:
-        """The posterior at this point, and the likeliest prior in it."""
-        excess = self.current.excess if self.current else 0.0
-        self.current = None
-        reduced = None if self._krylov else self._compress(point)
-        posterior: Posterior
-        if reduced is None:
-            posterior = self.use_krylov()
-            posterior.move_to(point, self.problem.jacobian(point))
-            # While the misfit still falls fast, the signal left in it would pass for roughness.
-            self.postponed, self._misfit = point.misfit < _LEVELLED * self._misfit, point.misfit
-            margin = math.inf if self.postponed else _INEXACT_MARGIN * margin
+    def __init__(self, problem: Problem, prior: Prior, noise: Noise) -> None:
+        self.problem, self.prior, self.noise = problem, prior, noise
+        self._affordable = int(min(AFFORDABLE_RANK, _MOST_ENTRIES / max(problem.m, prior.size)))
+        self._factoring = Factoring(min(CHEAP_RANK, self._affordable))
+        self._warm: WarmStart | None = None  # While the posterior is iterative.
+        self._excess: Excess | None = None
+        self._assumed: Excess | None = None  # The excess that the last choice was made with.
+        self._effects: Array | None = None
+
+    def coordinates(self, point: Point) -> Array:
+        offset, x_scale = point.x - self.problem.reference, self.problem.x_scale
+        return self.prior.coordinates(offset if x_scale is None else offset / x_scale)
+
+    def choose(self, point: Point, u: Array, search: evidence.Search) -> Choice | None:
+        """The likeliest prior at this iterate; None if J is zero."""
+        problem = self.problem
+        J = problem.jacobian(point)
+        J = J if problem.x_scale is None else scale(J, columns=problem.x_scale)
+        self._at, self._assumed = Iterate(problem, self.prior, point, u, J), self._excess
+        self._measured = not problem.constrained
+        while self._build():
+            choice = evidence.choose(problem, self.prior, self.noise, self._members, search)
+            if self._warm is None:
+                if self._factoring.suffices(choice):
+                    return choice
+            elif not (self._warm.effort.exhausted and self._falls_back()):
+                return choice
+        return None
+
+    def is_final(self, choice: Choice) -> bool:
+        """Whether only a change in J could change the choice."""
+        found, assumed = (own.misfit2 if own else 0.0 for own in (self._excess, self._assumed))
+        return self._warm is None and abs(found - assumed) <= _NOTICEABLE * choice.fit.misfit**2
+
+    def is_provisional(self) -> bool:
+        """Whether the last choice is far from where it was measured, or a solve was cut short."""
+        if self._warm is None:
+            return False
+        effort = self._warm.effort
+        return self._warm.far or not (effort.converged or effort.exhausted)
+
+    def path(self, choice: Choice) -> Spectrum:
+        return self.posterior.path(choice)
+
+    def minimize(
+        self, choice: Choice, damping: float, tolerance: Tolerance, bend: Array | None = None
+    ) -> Solution:
+        found = self.posterior.minimize(choice, damping, tolerance, bend)
+        if found is None:
+            self._affordable = self._factoring.most_rank = 0
+        if found is None or (self._warm and self._warm.effort.exhausted and self._falls_back()):
+            self._build()
+            return self.minimize(choice, damping, tolerance, bend)
+        if bend is None and not damping:
+            self._excess, self._measured = found.excess, True
+        return found
+
+    def measure_excess(self, choice: Choice, tolerance: Tolerance) -> None:
+        """Only a full step shows what the constraints cost, so without one it must be asked for."""
+        if not self._measured:
+            self.minimize(choice, 0.0, tolerance)
+
+    def _members(self, keys: Keys) -> evidence.Members:
+        factors = self.prior.factors(keys, self._effects)
+        spectra = self.posterior.spectra(factors)
+        if self._excess:
+            self._excess.add_to(spectra, factors)
+        return evidence.Members(factors, spectra, self.posterior)
+
+    def _build(self) -> bool:
+        """False if J is zero."""
+        at, problem = self._at, self.problem
+        vars(self).pop("posterior", None)  # Frees the last before the next is made.
+        rounding = (problem.precision * problem.data_norm) ** 2
+        factored = None if self._warm else self._factoring.build(at, rounding)
+        if factored is None:
+            limit, rank = _MOST_ITERATIONS, min(at.J.shape)
+            if rank <= self._affordable:
+                limit = max(rank, CHEAP_RANK) ** 2 // _RANK_SQUARED_PER_ITERATION
+            self._warm = self._warm or WarmStart(Effort(limit))
+            self.posterior = IterativePosterior(at, rounding, self._warm)
         else:
-            self._prior = self._prior or build_prior(self.norm, self.problem.shape, padded=True)
-            posterior = FactoredPosterior(
-                self.problem, point, self._prior, self.x_scale, reduced, excess, self._precise
-            )
-        key = posterior.prior.start if self.key is None else self.key
-        if not posterior.limits(key)[0] > 0:
-            raise Finished(Status.STALLED, "No direction lowers the misfit.")
-        self.current, choice = posterior, choose(posterior, key, noise, margin)
-        self.key = choice.key
-        if isinstance(posterior, FactoredPosterior):
-            used, self.tolerance = self.tolerance, self._tolerance(posterior, choice)
-            lowest = posterior.limits(choice.key)[0]
-            blunt = not self._precise and choice.fit.alpha < 30 * lowest
-            self._precise |= blunt
-            posterior.provisional = blunt or self.tolerance < 0.1 * used
-        return posterior, choice
+            self.posterior = factored
+        if not self.prior.in_one_unit:
+            # The largest so far, so that an entry whose effect dies away does not get ever freer.
+            effects = self.posterior.effects
+            self._effects = effects if self._effects is None else np.maximum(effects, self._effects)
+        return not self.posterior.blind
 
-    def _compress(self, point: Point) -> Compressed | None:
-        J = self.problem.jacobian(point)
-        if self.x_scale is not None:
-            J = scale(J, columns=self.x_scale)
-        reduced = compress(J, point.residual, self.tolerance, self._rank)
-        if reduced is None:
-            return None
-        self._rank = len(reduced.rows)
-        if self._rank == 0:
-            raise Finished(Status.STALLED, "No direction lowers the misfit.")
-        if self.x_scale is None:
-            return reduced
-        return reduced._replace(rows=reduced.rows / self.x_scale)
-
-    def _tolerance(self, posterior: FactoredPosterior, choice: Choice) -> float:
-        if len(posterior.rows) == self.problem.m <= 16:
-            return self.tolerance
-        unit: Any = 1.0 if self.x_scale is None else self.x_scale
-        reach = norm(posterior.rows[0] * unit) * norm(posterior.offset / unit)
-        signal = max(norm(posterior.data), reach, 1e-300)
-        return float(np.clip(_NEGLIGIBLE * choice.fit.variance**0.5 / signal, 1e-14, 1e-4))
+    def _falls_back(self) -> bool:
+        """Turns from iterating to factoring, if that is affordable."""
+        if self._warm is None or min(self._at.J.shape) > self._affordable:
+            return False
+        self._warm, self._factoring.most_rank = None, self._affordable
+        return True

@@ -16,7 +16,7 @@ _NORMAL_999 = 3.090232306167813
 class Noise(NamedTuple):
     sigma: float | None  # None if unknown, and 0 for exact data.
     size: int  # The number of real data.
-    trusted: bool = False  # Sigma stands, even if the likelihood of the data would reject it.
+    tau: float | None = None  # If given, the misfit is to be this many times the noise's norm.
 
     @property
     def delta(self) -> float:
@@ -25,13 +25,25 @@ class Noise(NamedTuple):
 
     @property
     def ceiling(self) -> float:
-        """The largest misfit that this noise explains: the 99.9% point of χ²."""
+        """The largest misfit that this noise explains: by default, the 99.9% point of χ²."""
+        if self.tau:
+            return self.tau * self.delta
         return (self.sigma or 0.0) * math.sqrt(chi_square_999(self.size))
 
 
 def robust_sigma(residual: Array) -> float:
     """The standard deviation that the median residual implies, whatever a few large ones do."""
     return 1.4826 * float(np.median(np.abs(residual)))
+
+
+def is_concentrated(residual: Array) -> bool:
+    """Whether a few entries hold far more of the misfit than noise would put there.
+
+    The kurtosis of noise is 3 ± √(24/m), with a long upper tail, so the limit is doubled.
+    """
+    squares = (residual / (np.abs(residual).max() or 1)) ** 2
+    limit = 3 + 2 * _NORMAL_999 * math.sqrt(24 / residual.size)
+    return bool(np.mean(squares**2) > limit * np.mean(squares) ** 2)
 
 
 @lru_cache(maxsize=64)

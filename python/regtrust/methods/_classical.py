@@ -7,11 +7,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from regtrust._base.arrays import EPSILON, Array, norm
-from regtrust._iteration.linear import Linear
-from regtrust._iteration.loop import Run
-from regtrust._iteration.status import Finished, Status
+from regtrust._iteration.linear import Linear, Metric
+from regtrust._iteration.run import Linearization
+from regtrust._iteration.status import Status, Stop
+from regtrust._iteration.stepper import Step, Stepper, Trial
 from regtrust._problem.problem import Point
-from regtrust.methods._base import Setup, Stepper, Trial
+from regtrust.methods._base import MethodStepper, Setup
 
 _PINNING_ROUNDS = 4
 _MOST_REJECTIONS = 100
@@ -28,9 +29,10 @@ class Inner(NamedTuple):
     alphas: Array | None = None
 
 
-class ClassicalStepper(Stepper):
+class ClassicalStepper(MethodStepper):
     """A subclass gives `inner_step` and, if it has a radius, `first_radius` and `accepts`."""
 
+    point: Point
     linear: Linear
     projects_plainly = False  # Whether `project` just follows the step, as some papers have it.
 
@@ -40,9 +42,11 @@ class ClassicalStepper(Stepper):
         self.damping = 1.0  # Without a radius, a step that gave NaN is shortened instead.
         self.length = 0.0  # Of the last step, in the norm.
         self._rejections = self._setbacks = 0
-        self._lowest = math.inf
+        self._lowest = self._first = math.inf
+        self._arrived, self._hopeless = True, False
+        self.metric = Metric(self.problem, setup.gaussian())
 
-    def inner_step(self, linear: Linear) -> Inner:
+    def inner_step(self, linear: Linear) -> Inner | Stop:
         raise NotImplementedError
 
     def first_radius(self) -> float:
@@ -61,48 +65,56 @@ class ClassicalStepper(Stepper):
     def subproblem(self) -> Linear:
         return self.linear
 
-    def check(self, run: Run) -> None:
-        self._setbacks = 0 if run.point.misfit < self._lowest else self._setbacks + 1
-        self._lowest = min(self._lowest, run.point.misfit)
-        if self._setbacks >= _MOST_SETBACKS or run.point.misfit > 1e6 * run.misfits[0]:
-            raise Finished(Status.STALLED, "The misfit has stopped falling.")
-
-    def begin(self, point: Point) -> None:
-        self.point, self.linear = point, self.linearize(point)
+    def arrive(self, local: Linearization) -> Stop | None:
+        """Prepares steps from a new iterate."""
+        point = self.point = local.point
+        self._setbacks = 0 if point.misfit < self._lowest else self._setbacks + 1
+        self._lowest = min(self._lowest, point.misfit)
+        self._first = point.misfit if self._first == math.inf else self._first
+        if self._setbacks >= _MOST_SETBACKS or point.misfit > 1e6 * self._first:
+            return Stop(Status.STALLED, "The misfit has stopped falling.")
+        self.linear = local.linear
         if not self.linear.gradient.any():
-            raise Finished(Status.STALLED, "No direction lowers the misfit.")
+            return Stop(Status.STALLED, "No direction lowers the misfit.")
         if self.projects_plainly and self.linear.normals:
             self.linear = replace(self.linear, normals=())
         self._rejections = 0
         self.radius = self.first_radius()
+        return None
 
-    def try_step(self) -> Trial:
-        inner, step = self._feasible_step()
+    def propose(self, local: Linearization) -> Step | Stop | Stepper:
+        if self._hopeless:
+            return Stop(Status.STALLED, "No step lowers the misfit.")
+        if self._arrived and (stop := self.arrive(local)):
+            return stop
+        found = self._feasible_step()
+        if isinstance(found, Stop):
+            return found
+        inner, step = found
         self.length = norm(inner.u)
-        trial = self.evaluate(self.point.x + self.damping * step)
-        trial.radius, trial.alpha = self.radius, inner.alpha
-        trial.iterations, trial.alphas = inner.iterations, inner.alphas
-        return trial
+        x = self.point.x + self.damping * step
+        return Step(x, self.radius, inner.alpha, inner.iterations, inner.alphas)
 
-    def judge(self, trial: Trial) -> bool:
-        if self.accepts(trial):
-            return True
-        self._rejections += 1
-        rounding = EPSILON * self.point.misfit
-        if (
-            norm(trial.image) <= rounding
-            or self._rejections >= _MOST_REJECTIONS
-            or (0 <= trial.predicted_reduction <= 0.1 * rounding * self.point.misfit)
-        ):
-            raise Finished(Status.STALLED, "No step lowers the misfit.")
-        return False
+    def update(self, trial: Trial) -> bool:
+        self._arrived = self.accepts(trial)
+        if not self._arrived:
+            self._rejections += 1
+            rounding = EPSILON * self.point.misfit
+            self._hopeless = (
+                norm(trial.image) <= rounding
+                or self._rejections >= _MOST_REJECTIONS
+                or (0 <= trial.predicted_reduction <= 0.1 * rounding * self.point.misfit)
+            )
+        return self._arrived
 
-    def _feasible_step(self) -> tuple[Inner, Array]:
+    def _feasible_step(self) -> tuple[Inner, Array] | Stop:
         """Holds what crosses a constraint and steps again, where clipping would crawl."""
         problem, linear, x = self.problem, self.subproblem(), self.point.x
         best: tuple[float, Inner, Array] | None = None
         for _ in range(_PINNING_ROUNDS):
             inner = self.inner_step(linear)
+            if isinstance(inner, Stop):
+                return inner
             step = linear.to_step(inner.u)
             if not problem.constrained or (problem.project and self.projects_plainly):
                 return inner, step

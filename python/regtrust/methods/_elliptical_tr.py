@@ -14,7 +14,8 @@ from dataclasses import dataclass
 
 from regtrust._base.arrays import Array, choice, norm, number
 from regtrust._iteration.linear import Linear
-from regtrust.methods._base import Method, Setup, Stepper, Trial
+from regtrust._iteration.stepper import Trial
+from regtrust.methods._base import Method, MethodStepper, Setup
 from regtrust.methods._classical import ClassicalStepper, Inner
 from regtrust.stopping import GradientDiscrepancy
 
@@ -63,7 +64,7 @@ class EllipticalTR(Method):
     def _default_stop(self) -> GradientDiscrepancy:
         return GradientDiscrepancy(0.1)
 
-    def _stepper(self, setup: Setup) -> Stepper:
+    def _stepper(self, setup: Setup) -> MethodStepper:
         return _Stepper(setup, self)
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from regtrust._base.arrays import Array, number
 from regtrust._iteration.linear import Linear
-from regtrust.methods._base import Method, Setup, Stepper
+from regtrust.methods._base import Method, MethodStepper, Setup
 from regtrust.methods._classical import ClassicalStepper, Inner
 from regtrust.stopping import Discrepancy
 
@@ -32,7 +32,7 @@ class IRGNM(Method):
     def _default_stop(self) -> Discrepancy:
         return Discrepancy(self.tau)
 
-    def _stepper(self, setup: Setup) -> Stepper:
+    def _stepper(self, setup: Setup) -> MethodStepper:
         return _Stepper(setup, self)
 
 

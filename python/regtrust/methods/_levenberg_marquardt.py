@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from regtrust._base.arrays import Array, norm, number
 from regtrust._iteration.linear import Linear
-from regtrust._iteration.status import Finished, Status
-from regtrust.methods._base import Method, Setup, Stepper
+from regtrust._iteration.status import Status, Stop
+from regtrust.methods._base import Method, MethodStepper, Setup
 from regtrust.methods._classical import ClassicalStepper, Inner
 from regtrust.stopping import Discrepancy
 
@@ -33,7 +33,7 @@ class LevenbergMarquardt(Method):
     def _default_stop(self) -> Discrepancy:
         return Discrepancy(self.tau)
 
-    def _stepper(self, setup: Setup) -> Stepper:
+    def _stepper(self, setup: Setup) -> MethodStepper:
         return _Stepper(setup, 1.1 / self.tau if self.q is None else self.q)
 
 
@@ -42,12 +42,12 @@ class _Stepper(ClassicalStepper):
         super().__init__(setup)
         self.q, self.iterations = q, 0
 
-    def inner_step(self, linear: Linear) -> Inner:
+    def inner_step(self, linear: Linear) -> Inner | Stop:
         inner = Inner(*linear.filtered(self._filter))
         # With no noise level to reach, the Gauss-Newton step is the way on to the minimum.
         if inner.alpha == 0 and linear is self.linear and isinstance(self.setup.stop, Discrepancy):
             reason = "No λ meets the q-condition: the linear model cannot lower the misfit enough."
-            raise Finished(Status.STALLED, reason)
+            return Stop(Status.STALLED, reason)
         return inner._replace(iterations=self.iterations)
 
     def _filter(self, values: Array, residual: Array, outside: float) -> tuple[Array, float]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from regtrust._base.arrays import choice, count, norm, number
 from regtrust._iteration.linear import Linear
-from regtrust.methods._base import Method, Setup, Stepper
+from regtrust.methods._base import Method, MethodStepper, Setup
 from regtrust.methods._classical import ClassicalStepper, Inner
 from regtrust.stopping import Discrepancy
 from regtrust.subproblem import _cg_step
@@ -51,7 +51,7 @@ class NewtonCG(Method):
     def _default_stop(self) -> Discrepancy:
         return Discrepancy(self.tau)
 
-    def _stepper(self, setup: Setup) -> Stepper:
+    def _stepper(self, setup: Setup) -> MethodStepper:
         return _Stepper(setup, self)
 
 

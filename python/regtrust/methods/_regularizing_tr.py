@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 from regtrust._base.arrays import choice, norm, number
 from regtrust._iteration.linear import Linear
-from regtrust.methods._base import Method, Setup, Stepper, Trial
+from regtrust._iteration.stepper import Trial
+from regtrust.methods._base import Method, MethodStepper, Setup
 from regtrust.methods._classical import ClassicalStepper, Inner
 from regtrust.stopping import Discrepancy
 from regtrust.subproblem import _exact_step
@@ -60,7 +61,7 @@ class RegularizingTR(Method):
     def _default_stop(self) -> Discrepancy:
         return Discrepancy(self.tau)
 
-    def _stepper(self, setup: Setup) -> Stepper:
+    def _stepper(self, setup: Setup) -> MethodStepper:
         return _Stepper(setup, self)
 
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 
 from regtrust._base.arrays import number
 from regtrust._iteration.linear import Linear
-from regtrust._iteration.loop import Run
-from regtrust._iteration.status import Finished, Status
-from regtrust.methods._base import Method, Setup, Stepper, Trial
+from regtrust._iteration.run import Linearization
+from regtrust._iteration.status import Status, Stop
+from regtrust._iteration.stepper import Trial
+from regtrust.methods._base import Method, MethodStepper, Setup
 from regtrust.methods._classical import ClassicalStepper, Inner
 from regtrust.stopping import Discrepancy
 from regtrust.subproblem import _exact_step
@@ -63,23 +64,27 @@ class TrustRegion(RadiusRule):
         ``tau3 * ‖step‖`` if `tau4` is 0 or the step was so short that it would repeat.
     min_predicted_reduction : also stop when a step predicts no more than this (section 5).
     residual_tolerance : also stop at this residual norm: the test for exact data (section 2).
+    c1 : the radius grows only after a step with ‖r + J·step‖ ≥ c1·‖r‖, which is (34), the
+        assumption under which the method regularizes. 0 always grows it.
     alpha0, rtol : the first α that Newton's method tries, and its tolerance on ‖step‖.
     """
 
+    c1: float = 0.97
     alpha0: float = 0.01
     rtol: float = 1e-3
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        number(self.c1, "c1", 0, 1, closed=True)
         number(self.alpha0, "alpha0", 0)
         number(self.rtol, "rtol", 0, 1)
 
     @classmethod
     def standard(cls) -> TrustRegion:
         """The textbook constants that Bellavia and Riccietti compare with."""
-        return cls(initial_radius=1.0, tau0=0.1, tau4=0.0, grow_above=0.75, max_radius=1e4)
+        return cls(initial_radius=1.0, tau0=0.1, tau4=0.0, grow_above=0.75, max_radius=1e4, c1=0)
 
-    def _stepper(self, setup: Setup) -> Stepper:
+    def _stepper(self, setup: Setup) -> MethodStepper:
         return ExactStepper(setup, self)
 
 
@@ -89,23 +94,27 @@ class RadiusStepper(ClassicalStepper):
         self.rule = rule
         self.predicted_reduction = math.inf
 
-    def check(self, run: Run) -> None:
-        if run.point.misfit <= self.rule.residual_tolerance:
-            raise Finished(Status.CONVERGED, "The residual is within residual_tolerance.")
+    def arrive(self, local: Linearization) -> Stop | None:
+        if local.point.misfit <= self.rule.residual_tolerance:
+            return Stop(Status.CONVERGED, "The residual is within residual_tolerance.")
         if self.predicted_reduction <= self.rule.min_predicted_reduction:
-            status = Status.CONVERGED if run.noise.sigma == 0 else Status.STALLED
-            raise Finished(status, "The predicted reduction is within min_predicted_reduction.")
-        super().check(run)
+            status = Status.CONVERGED if self.setup.noise.sigma == 0 else Status.STALLED
+            return Stop(status, "The predicted reduction is within min_predicted_reduction.")
+        return super().arrive(local)
 
     def first_radius(self) -> float:
         return self.visible(self.rule.initial_radius) if math.isnan(self.radius) else self.radius
+
+    def may_grow(self, trial: Trial) -> bool:
+        rule = self.rule
+        return trial.ratio >= (rule.tau2 if rule.grow_above is None else rule.grow_above)
 
     def accepts(self, trial: Trial) -> bool:
         rule = self.rule
         if trial.ratio < rule.tau2:
             shrunk = rule.tau4 * self.radius
             self.radius = shrunk if 0 < shrunk < self.length else rule.tau3 * self.length
-        elif trial.ratio >= (rule.tau2 if rule.grow_above is None else rule.grow_above):
+        elif self.may_grow(trial):
             self.radius = min(rule.tau1 * self.radius, rule.max_radius, 1e300)
         self.predicted_reduction = trial.predicted_reduction
         return trial.ratio > rule.tau0
@@ -114,7 +123,10 @@ class RadiusStepper(ClassicalStepper):
 class ExactStepper(RadiusStepper):
     def __init__(self, setup: Setup, method: TrustRegion) -> None:
         super().__init__(setup, method)
-        self.rtol, self.guess = method.rtol, method.alpha0
+        self.c1, self.rtol, self.guess = method.c1, method.rtol, method.alpha0
+
+    def may_grow(self, trial: Trial) -> bool:
+        return trial.q >= self.c1 and super().may_grow(trial)
 
     def inner_step(self, linear: Linear) -> Inner:
         found = _exact_step(linear.matrix, linear.residual, self.radius, self.rtol, self.guess)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from regtrust._base.arrays import count, number
 from regtrust._iteration.linear import Linear
-from regtrust.methods._base import Setup, Stepper
+from regtrust.methods._base import MethodStepper, Setup
 from regtrust.methods._classical import Inner
 from regtrust.methods._trust_region import RadiusRule, RadiusStepper
 from regtrust.subproblem import _cg_step
@@ -36,7 +36,7 @@ class TrustRegionCG(RadiusRule):
         if self.max_inner is not None:
             count(self.max_inner, "max_inner")
 
-    def _stepper(self, setup: Setup) -> Stepper:
+    def _stepper(self, setup: Setup) -> MethodStepper:
         return _Stepper(setup, self)
 
 

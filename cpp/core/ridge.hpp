@@ -1,0 +1,45 @@
+// Ridge regression for A = rows * diag(variances)^(1/2), for many choices of the variances.
+#pragma once
+
+#include <vector>
+
+#include "spectrum.hpp"
+
+namespace regtrust {
+
+using Labels = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
+
+// One choice of variances, held as AA' or, if `precise`, as a triangular root of it.
+class Ridge {
+ public:
+  Ridge(Matrix matrix, bool precise) : matrix_(std::move(matrix)), precise_(precise) {}
+
+  Spectrum spectrum(const VectorIn& data, const VectorIn& residual, double rest, double size) const;
+  // (AA' + alpha I)^-1 times each row of `right`.
+  RowMatrix solve(double alpha, const RowsIn& right) const;
+
+ private:
+  Matrix matrix_;
+  bool precise_;
+};
+
+// The columns come in bands that share a variance, so each band is reduced once for all choices.
+// Forming AA' loses what lies below the root of the rounding error; `precise` avoids that.
+class Ridges {
+ public:
+  Ridges(const RowsIn& rows, const Eigen::Ref<const Labels>& bands, bool precise);
+
+  Ridge ridge(const VectorIn& variances) const;  // One for each band.
+  // The spectrum for each row of `variances`.
+  std::vector<Spectrum> spectra(const RowsIn& variances, const VectorIn& data,
+                                const VectorIn& residual, double rest, double size) const;
+
+ private:
+  Index size_, band_count_;
+  bool precise_;
+  Matrix grams_;    // Column b holds the Gram matrix of band b, if there is room for them all.
+  Matrix columns_;  // Otherwise, columns with the same Gram matrices, and their bands.
+  Labels bands_;
+};
+
+}  // namespace regtrust

@@ -1,0 +1,99 @@
+"""The linearized problem at one iterate, under a family of priors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from regtrust._base.arrays import Array
+from regtrust._base.operators import Jacobian
+from regtrust._core import Fit, Spectrum
+from regtrust._posterior.excess import Excess
+from regtrust._priors.base import Gaussian, Prior
+from regtrust._problem.problem import Point, Problem
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Iterate:
+    """x is the feasible point nearest to reference + x_scale·Bu, and J includes x_scale."""
+
+    problem: Problem
+    prior: Prior
+    point: Point
+    u: Array
+    J: Jacobian
+
+    @property
+    def offset(self) -> Array:
+        """x − reference, in units of x_scale."""
+        offset, scale = self.point.x - self.problem.reference, self.problem.x_scale
+        return offset if scale is None else offset / scale
+
+    def to_x(self, offset: Array) -> Array:
+        scale = self.problem.x_scale
+        return self.problem.reference + (offset if scale is None else scale * offset)
+
+    def outside(self, offset: Array) -> Array:
+        """This offset, less the nearest feasible one."""
+        x, scale = self.to_x(offset), self.problem.x_scale
+        gap = x - self.problem.feasible(x)
+        return gap if scale is None else gap / scale
+
+
+class Choice(NamedTuple):
+    """A member of the family with its weight, and what the data say under it."""
+
+    gaussian: Gaussian
+    spectrum: Spectrum
+    fit: Fit  # The one to step toward.
+    likeliest: Fit  # The same, before its misfit is held to what a given sigma asks for.
+    estimated: Fit  # The likeliest when sigma is left to the data.
+    smooth: bool  # Whether the data show decisively that neighbouring entries are alike.
+
+
+class Tolerance(NamedTuple):
+    """The error of a step may change the data by the larger of these."""
+
+    absolute: float
+    relative: float = 0.0  # To the step's own change.
+
+
+class Solution(NamedTuple):
+    u: Array
+    x: Array
+    excess: Excess | None = None
+    iterations: int = 0
+    converged: bool = True
+
+
+class Posterior:
+    """No caller asks which kind it is."""
+
+    effects: Array  # As `Prior.factors` takes them.
+    blind: bool  # J is zero.
+    least_variance = 0.0  # The spectra hold for no lower noise.
+
+    def spectra(self, factors: Array) -> list[Spectrum]:
+        """The evidence under each row of factors."""
+        raise NotImplementedError
+
+    def residual(self, factors: Array, alpha: float) -> Array:
+        """What the free minimizer leaves of each datum, as far as the spectra hold."""
+        raise NotImplementedError
+
+    def path(self, choice: Choice) -> Spectrum:
+        """What damping does to the step toward this choice."""
+        raise NotImplementedError
+
+    def minimize(
+        self, choice: Choice, damping: float, tolerance: Tolerance, bend: Array | None = None
+    ) -> Solution | None:
+        """Minimizes ‖r + bend + Jp‖² + α‖x + p − reference‖² + damping·‖p‖² over feasible p.
+
+        None if this kind cannot do it.
+        """
+        raise NotImplementedError
+
+    def deviations(self, choice: Choice) -> Array:
+        """The root of the diagonal of (JᵀJ + αM)⁻¹, in units of x_scale."""
+        raise NotImplementedError

@@ -1,0 +1,121 @@
+"""Whether x needs a prior at all, and whether its entries may be in different units."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regtrust._base.arrays import Array, norm
+from regtrust._base.operators import Jacobian, to_dense
+from regtrust._iteration.linear import FEW_UNKNOWNS, column_norms
+from regtrust._posterior.base import Choice
+from regtrust._priors.base import Prior
+from regtrust._priors.compound import FieldOrParameters
+from regtrust._priors.parameters import MOST_PARAMETERS, OWN
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Point, Problem
+
+_MOST_WELL_POSED = (
+    200  # With more unknowns, a prior that the data outweigh is as good, and cheaper.
+)
+_UNEVEN = 10  # Sizes that lie within this ratio might as well be in one unit.
+_TOO_FEW_TO_SMOOTH = 4  # No more than the prior's own order, length, weight and noise level.
+# Least squares needs no help if x lies this many of its errors from the reference: a prior would
+# then shrink it by only 4%. In units of their own, where no prior is credible, a detection will do.
+_CLEAR, _DETECTED = 5, 3
+_PRECISE = 10  # Nor does it if its error is this many times smaller than x's own relief.
+
+
+def widened(problem: Problem, prior: Prior, J: Jacobian) -> Prior:
+    """The default family, and with it entries in their own units if J suggests those."""
+    if problem.x_scale is not None or not 1 < prior.size <= MOST_PARAMETERS:
+        return prior
+    return FieldOrParameters(prior) if _jumps(column_norms(J).reshape(problem.shape)) else prior
+
+
+def looks_like_parameters(problem: Problem) -> bool:
+    """Whether to try least squares first. That is checked, so a wrong guess only costs time."""
+    x0 = problem.x0
+    if x0.size > min(problem.m, FEW_UNKNOWNS):
+        return False
+    return x0.size <= _TOO_FEW_TO_SMOOTH or (
+        x0.size in problem.shape and _jumps(np.abs(x0[x0 != 0]))
+    )
+
+
+def _jumps(sizes: Array) -> bool:
+    logs = np.log(np.maximum(sizes, 1e-300))
+    steps = (np.abs(np.diff(logs, axis=axis)).max(initial=0) for axis in range(logs.ndim))
+    return bool(max(steps) > math.log(_UNEVEN))
+
+
+def has_full_rank(problem: Problem, J: Jacobian) -> bool:
+    """Whether exact data fix the entries that have an effect, to half the digits of precision."""
+    m, n = J.shape
+    if n > min(m, _MOST_WELL_POSED):
+        return False
+    sizes = column_norms(dense := to_dense(J))
+    values = np.linalg.svd(dense[:, sizes > 0] / sizes[sizes > 0], compute_uv=False)
+    return values.size == 0 or values[-1] > 1e-8 * values[0]
+
+
+class Regression(NamedTuple):
+    """The linearized least-squares fit of the entries that are not fixed."""
+
+    free: Any
+    x: Array
+    errors: Array  # For a sigma of 1.
+    sizes: Array  # Of J's columns.
+    gain: float  # What it takes from the squared misfit,
+    rest: float  # and what it leaves.
+
+    @classmethod
+    def at(cls, problem: Problem, point: Point) -> Regression | None:
+        """None if there is no single fit."""
+        free: Any = slice(None) if problem.bounds is None else np.less(*problem.bounds)
+        if not 0 < point.x[free].size <= min(problem.m, _MOST_WELL_POSED):
+            return None
+        J = to_dense(problem.jacobian(point))[:, free]
+        if not (sizes := column_norms(J)).all():
+            return None
+        U, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)
+        if not values[-1] > 1e-14 * values[0]:
+            return None
+        inside, inverse = point.residual @ U, Vt / values[:, None] / sizes
+        x, rest = point.x[free] - inside @ inverse, norm(point.residual - U @ inside) ** 2
+        return cls(free, x, column_norms(inverse), sizes, norm(inside) ** 2, rest)
+
+
+def is_well_posed(problem: Problem, point: Point, noise: Noise, choice: Choice | None) -> bool:
+    """Whether the data fix x by themselves, so that a prior could only add bias."""
+    freedom = max(choice.estimated.freedom, choice.fit.freedom) if choice else math.inf
+    if choice and choice.smooth and freedom < point.x.size - 0.5:
+        return False
+    if (fit := Regression.at(problem, point)) is None:
+        return False
+    n, reference = fit.x.size, problem.reference[fit.free]
+    own_units = choice is not None and choice.gaussian.key == OWN
+    if spare := problem.m - n:
+        found = math.sqrt(fit.rest / spare)
+        upper = (1 + 4 / spare) * found  # About the 90% limit of an estimate from so few data.
+        sigma = min(upper, max(found, noise.sigma or math.inf))
+    elif noise.sigma:
+        sigma = noise.sigma
+    else:
+        return own_units or n <= _TOO_FEW_TO_SMOOTH
+
+    # A start that tells the entries apart shows that each one's own size means something.
+    errors, told = sigma * fit.errors, bool(np.ptp(reference))
+    sizes = np.maximum(np.abs(fit.x), np.abs(reference))
+    if told and n <= FEW_UNKNOWNS and _jumps(sizes) and (_DETECTED * errors <= sizes).all():
+        return True
+    units: Any = fit.sizes if own_units else 1.0
+    if problem.x_scale is not None:
+        units = 1 / problem.x_scale[fit.free]
+    x, error, distance = fit.x * units, norm(errors * units), norm((fit.x - reference) * units)
+    if own_units:
+        return error <= max(distance, norm(x)) / _DETECTED
+    whole = freedom < 1 or (told and n <= _TOO_FEW_TO_SMOOTH)
+    return error <= max(distance / _CLEAR, norm(x if whole else x - x.mean()) / _PRECISE)

@@ -1,0 +1,187 @@
+"""An approximate inverse of BᵀJᵀJB + diag(precisions). It sets the time of a solve, not its answer.
+
+On a grid, JᵀJ is modelled as S^½·G·S^½. G is a filter, diagonal in the grid's cosines, and S is a
+sensitivity that varies along each axis and is zero in the padding. Both come from a few products
+Jᵀz with random z. If S is allowed to vary along one axis only, the model is a small dense matrix on
+each line of modes along that axis, which is inverted exactly. The mean of those inverses over the
+axes is an additive Schwarz method, whose parts overlap widely. Modes that the data barely see, and
+entries on no grid, get the diagonal.
+
+A filter cannot show that the data are blind to one broad shape, such as a level that the model
+removes, and CG would not find so soft a direction in time. So a few modes are also solved exactly.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regtrust._base.arrays import Array, Shape
+from regtrust._base.operators import Jacobian
+from regtrust._priors.base import Lattice, Prior
+from regtrust._priors.cosines import cosine_transform
+
+_OCTAVE_SHARE = 1.3  # The ratio of wavelengths over which probes are averaged, along each axis.
+_SEEN = 0.2  # A mode whose data term is under this share of its prior term is barely coupled.
+_LONGEST_LINE = 512  # Inverting a longer one costs more than the iterations that it would save.
+_SAMPLES_PER_PLACE = 12  # Independent ones, for a sensitivity within a factor of about two.
+_RANGE = 1e-12  # Of the entries on a line's diagonal, so that rounding leaves it definite.
+_CEILING_RATIO = 2.0  # Lines whose prior terms lie within this ratio share one matrix.
+_COARSE_MODES = 16  # On a map they give a plane to 1%.
+
+
+class Coarse(NamedTuple):
+    """BᵀJᵀJB among the modes where it most outweighs the prior, over its estimated trace."""
+
+    modes: Array
+    gram: Array
+
+    @classmethod
+    def measure(cls, prior: Prior, J: Jacobian, diagonal: Array, precisions: Array) -> Coarse:
+        count = min(_COARSE_MODES, diagonal.size)
+        modes = np.argpartition(-diagonal / precisions, count - 1)[:count]
+        images = np.array([J @ prior.synthesize(np.eye(1, prior.modes, k)[0]) for k in modes])
+        return cls(modes, images @ images.T / (diagonal[modes].sum() or 1))
+
+    def inverse(self, diagonal: Array, precisions: Array) -> Array:
+        matrix = self.gram * diagonal[self.modes].sum()
+        matrix += np.diag(precisions[self.modes] + _RANGE * matrix.diagonal())
+        return np.linalg.inv(matrix)
+
+
+class Preconditioner:
+    def __init__(
+        self, prior: Prior, probes: Array, diagonal: Array, precisions: Array, coarse: Coarse
+    ) -> None:
+        """The rows of `probes` are Jᵀz; `diagonal` stands for BᵀJᵀJB where there is no grid."""
+        self._inverse = 1 / (diagonal + precisions)
+        self._coarse, self._coarse_inverse = coarse.modes, coarse.inverse(diagonal, precisions)
+        self._grids = []
+        for lattice in prior.lattices():
+            grid = _Grid(lattice, probes[:, lattice.entries], precisions[lattice.modes])
+            self._inverse[lattice.modes] = 1 / grid.diagonal.ravel()
+            self._grids.append(grid)
+        self._precisions, self._stiff = precisions, precisions / (diagonal + precisions) ** 2
+        softest = float(1 / self._inverse.max())
+        self.stiffest = max(float(diagonal.max()), softest)  # Of the modes that the data move.
+        self.middle = math.sqrt(softest * self.stiffest)
+
+    def suits(self, precisions: Array) -> bool:
+        ratios = precisions / self._precisions
+        return bool(ratios.min() * _CEILING_RATIO > 1 > ratios.max() / _CEILING_RATIO)
+
+    def where_stiff(self, gradient: Array) -> Array:
+        """The inverse in the modes that the prior holds, where it is exact; zero in the others."""
+        return self._stiff * gradient
+
+    def __call__(self, gradient: Array) -> Array:
+        step = gradient * self._inverse
+        for grid in self._grids:
+            modes, domain = grid.lattice.modes, grid.lattice.domain
+            step[modes].reshape(domain)[grid.box] = grid.solve(gradient[modes].reshape(domain))
+        step[self._coarse] += self._coarse_inverse @ gradient[self._coarse]
+        return step
+
+
+class _Grid:
+    def __init__(self, lattice: Lattice, probes: Array, precisions: Array) -> None:
+        shape, domain = lattice.shape, lattice.domain
+        self.lattice, precisions = lattice, precisions.reshape(domain)
+        probes, padded = probes.reshape(-1, *shape), _nearest_modes(domain, shape)
+        profiles = _sensitivities(probes, precisions[np.ix_(*_nearest_modes(shape, domain))])
+        for axis, profile in enumerate(profiles):
+            probes = probes / np.sqrt(profile).reshape(-1, *[1] * (len(shape) - axis - 1))
+        gains = _averaged(cosine_transform(probes, len(shape)))
+        data_term = gains[np.ix_(*padded)]
+        self.diagonal = data_term * math.prod(own.mean() for own in profiles) + precisions
+        seen = np.nonzero(data_term > _SEEN * precisions)
+        lengths = [min(1 + own.max(initial=0), _LONGEST_LINE) for own in seen]
+        self.box = tuple(slice(length) for length in lengths)
+        self._lines = []
+        for axis, profile in enumerate(profiles):
+            T = _windowed(profile, domain[axis], lengths[axis])
+            modes = [own[:length] for own, length in zip(padded, lengths, strict=True)]
+            modes[axis] = np.arange(len(T))
+            lines = (_as_lines(own, axis) for own in (gains[np.ix_(*modes)], precisions[self.box]))
+            self._lines.append(_inverses(T, *lines))
+
+    def solve(self, gradient: Array) -> Array:
+        box = gradient[self.box]
+        total = np.zeros(box.shape)
+        for axis, groups in enumerate(self._lines):
+            lines = _as_lines(box, axis)
+            solved = np.empty(lines.shape)
+            for members, inverse in groups:
+                solved[members] = lines[members] @ inverse
+            view = total.swapaxes(axis, -1)
+            view += solved.reshape(view.shape)
+        return total / box.ndim
+
+
+def _as_lines(grid: Array, axis: int) -> Array:
+    return grid.swapaxes(axis, -1).reshape(-1, grid.shape[axis])
+
+
+def _nearest_modes(own: Shape, other: Shape) -> list[Array]:
+    """For each mode along each axis of one domain, that of the other with the same wavelength."""
+    pairs = zip(own, other, strict=True)
+    return [np.minimum(np.rint(np.arange(n) * N / n).astype(int), N - 1) for n, N in pairs]
+
+
+def _averaged(modes: Array) -> Array:
+    """The mean square over the probes, and over modes of like wavelength."""
+    power = np.einsum("i...,i...->...", modes, modes) / len(modes)
+    sizes = []
+    for axis, n in enumerate(power.shape):
+        levels = (np.log(np.arange(n) + 3.0) / math.log(_OCTAVE_SHARE)).astype(int)
+        starts = np.flatnonzero(np.diff(levels, prepend=-1))
+        sizes.append(np.diff(starts, append=n))
+        power = np.add.reduceat(power, starts, axis) / sizes[-1].reshape(
+            -1, *[1] * (power.ndim - axis - 1)
+        )
+    for axis, own in enumerate(sizes):
+        power = np.repeat(power, own, axis)
+    return power
+
+
+def _sensitivities(probes: Array, precisions: Array) -> list[Array]:
+    """Along each axis, the probes' power at the wavelengths that the data resolve; at most 1."""
+    from scipy.ndimage import uniform_filter1d
+
+    axes = range(precisions.ndim)
+    modes = cosine_transform(probes, len(axes))
+    gains = _averaged(modes)
+    whitened = cosine_transform(modes / np.sqrt(gains + precisions), len(axes), inverse=True)
+    power = np.einsum("i...,i...->...", whitened, whitened)
+    samples = len(probes) * float((gains / (gains + precisions)).sum())
+    profiles = []
+    for axis, n in enumerate(power.shape):
+        width = max(1, int(n * _SAMPLES_PER_PLACE / max(samples, _SAMPLES_PER_PLACE)))
+        along = uniform_filter1d(power.sum(tuple(k for k in axes if k != axis)), width)
+        profiles.append(np.maximum(along / (along.max() or 1), _RANGE))
+    return profiles
+
+
+def _windowed(profile: Array, domain: int, count: int) -> Array:
+    """The first `count` cosines of the domain, times S^½, in the cosines of the grid."""
+    n = profile.size
+    points = min(n, 2 * count + 8)  # Twice what the sampling theorem asks for.
+    places = (np.arange(points) + 0.5) * n / points
+    cosines = np.cos(np.pi / domain * np.outer(np.arange(count), places + (domain - n) // 2))
+    cosines[0] /= math.sqrt(2)
+    cosines *= np.sqrt(2 / domain * n / points * np.interp(places, np.arange(n) + 0.5, profile))
+    return cosine_transform(cosines, 1).T
+
+
+def _inverses(T: Array, gains: Array, precisions: Array) -> list[tuple[Array, Any]]:
+    """Groups of like lines, each with the inverse of Tᵀ·diag(gains)·T + diag(precisions)."""
+    levels = np.floor(np.log(precisions[:, 0] / precisions[0, 0]) / math.log(_CEILING_RATIO))
+    groups = []
+    for level in np.unique(levels):
+        members = np.flatnonzero(levels == level)
+        matrix = (T.T * gains[members].mean(axis=0)) @ T
+        matrix.flat[:: len(matrix) + 1] += precisions[members].mean(axis=0) + _RANGE * matrix.max()
+        groups.append((members, np.linalg.inv(matrix)))
+    return groups

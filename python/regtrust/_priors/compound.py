@@ -1,0 +1,138 @@
+"""Priors that are made of others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from regtrust._base.arrays import Array
+from regtrust._priors.base import Keys, Lattice, Prior
+from regtrust._priors.parameters import OWN, Parameters
+
+# Changes of a block's level, in decades: fine enough to settle, and long enough to cross a plateau.
+_MOVES = (0.5, 1, 2, 4, 8)
+_LOWEST_LEVEL = -24  # Beside the strongest block, a weaker one is lost in rounding.
+
+
+def _slices(sizes: list[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
+
+
+class _Joined(Prior):
+    """The modes and the bands of the `parts`, one after another."""
+
+    identity = in_one_unit = False
+
+    def __init__(self, parts: list[Prior], entries: list[slice]) -> None:
+        self.parts, self._entries = parts, entries
+        self._modes = _slices([part.modes for part in parts])
+        self._bands = _slices([part.band_sizes.size for part in parts])
+        self.size, self.modes = entries[-1].stop, self._modes[-1].stop
+        pairs = zip(parts, self._bands, strict=True)
+        self.bands = np.concatenate([part.bands + own.start for part, own in pairs])
+        self.base = np.concatenate([np.ones(p.modes) if p.base is None else p.base for p in parts])
+
+    def synthesize(self, u: Array) -> Array:
+        v = np.zeros((*u.shape[:-1], self.size))
+        for part, entries, modes in zip(self.parts, self._entries, self._modes, strict=True):
+            v[..., entries] += part.synthesize(u[..., modes])
+        return v
+
+    def analyze(self, v: Array) -> Array:
+        pairs = zip(self.parts, self._entries, strict=True)
+        return np.concatenate([part.analyze(v[..., own]) for part, own in pairs], axis=-1)
+
+    def lattices(self) -> Iterator[Lattice]:
+        for part, entries, modes in zip(self.parts, self._entries, self._modes, strict=True):
+            for own in part.lattices():
+                yield own._replace(
+                    entries=_shifted(own.entries, entries), modes=_shifted(own.modes, modes)
+                )
+
+
+def _shifted(inner: slice, outer: slice) -> slice:
+    return slice(outer.start + inner.start, outer.start + inner.stop)
+
+
+class Stacked(_Joined):
+    """Independent priors on consecutive parts of x. A key holds each part's key and level.
+
+    A level is the logarithm of the part's effect on the data, so that it has no units.
+    """
+
+    def __init__(self, parts: list[Prior]) -> None:
+        super().__init__(parts, _slices([part.size for part in parts]))
+        self.start = tuple((part.start, 0.0) for part in parts)
+
+    def coordinates(self, v: Array) -> Array:
+        pairs = zip(self.parts, self._entries, strict=True)
+        return np.concatenate([part.coordinates(v[own]) for part, own in pairs])
+
+    def rivals(self, key: Any) -> Keys:
+        keys = []
+        for k, (own, level) in enumerate(key):
+            moves = [(other, level) for other in self.parts[k].rivals(own)]
+            moves += [(own, level + sign * move) for move in _MOVES for sign in (1, -1)]
+            keys += [_levelled((*key[:k], move, *key[k + 1 :])) for move in moves]
+        return tuple(dict.fromkeys(keys))
+
+    def factors(self, keys: Keys, effects: Array | None) -> Array:
+        columns = []
+        for k, (part, bands) in enumerate(zip(self.parts, self._bands, strict=True)):
+            own, levels = zip(*(key[k] for key in keys), strict=True)
+            factors = part.factors(own, None if effects is None else effects[bands])
+            if effects is not None:
+                totals = factors @ effects[bands]
+                sizes = 10.0 ** np.array(levels) / np.where(totals > 0, totals, np.inf)
+                factors = factors * sizes[:, None]
+            columns.append(factors)
+        return np.hstack(columns)
+
+    def charges(self, keys: Keys) -> Array:
+        own = (part.charges(tuple(key[k][0] for key in keys)) for k, part in enumerate(self.parts))
+        return sum(own, np.zeros(len(keys)))
+
+    def smooths(self, key: Any) -> bool:
+        return any(part.smooths(own) for part, (own, _) in zip(self.parts, key, strict=True))
+
+
+def _levelled(key: Any) -> Any:
+    """The same member with its highest level at 0, since the weight sets their common size."""
+    highest = max(level for _, level in key)
+    return tuple((own, max(level - highest, _LOWEST_LEVEL)) for own, level in key)
+
+
+class FieldOrParameters(_Joined):
+    """For an x that may be samples of a function, or a list of parameters in their own units."""
+
+    def __init__(self, field: Prior) -> None:
+        self.field, self.parameters = field, Parameters(field.size)
+        super().__init__([field, self.parameters], [slice(0, field.size)] * 2)
+        self.start = field.start
+
+    def coordinates(self, v: Array) -> Array:
+        return np.concatenate([self.field.coordinates(v), np.zeros(v.size)])
+
+    def rivals(self, key: Any) -> Keys:
+        return (*self.field.rivals(self.start), OWN)
+
+    def factors(self, keys: Keys, effects: Array | None) -> Array:
+        (smooth, single), listed = self._bands, np.array([key == OWN for key in keys])
+        factors = np.zeros((len(keys), single.stop))
+        factors[~listed, smooth] = self.field.factors(tuple(k for k in keys if k != OWN), None)
+        own = None if effects is None else effects[single]
+        factors[listed, single] = self.parameters.factors((OWN,), own)
+        return factors
+
+    def charges(self, keys: Keys) -> Array:
+        charges = self.parameters.charges(keys)
+        charges[[key != OWN for key in keys]] = self.field.charges(
+            tuple(k for k in keys if k != OWN)
+        )
+        return charges
+
+    def smooths(self, key: Any) -> bool:
+        return key != OWN and self.field.smooths(key)

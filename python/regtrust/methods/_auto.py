@@ -1,0 +1,280 @@
+"""The default method: a trust region on one objective, whose constants the data choose.
+
+With x = reference + Bu, the weighted residual r and the prior variances c, it minimizes
+
+    Φ(u) = ‖r‖² + α·Σ uᵢ²/cᵢ,
+
+which is 2σ² times minus the log posterior. Distances are measured by their effect on the data.
+
+1. Choose. At each iterate take the c, α and σ of the highest linearized marginal likelihood
+   (MacKay 1992). Priors are compared at a noise no lower than the misfit that the step is to leave,
+   and the one in use has a lead that grows with each change, so that none can cycle. Once a step
+   has failed, no noise is believed that the misfit's recent pace would not soon reach.
+2. Step. Minimize the linearized Φ + damping·‖step‖² within the constraints. The damping leaves a
+   share q of the full step's change to the data unmade (Hanke 1997).
+3. Judge. Accept the step if Φ falls nearly as predicted; or if it falls a little, and the
+   linearization's error is within the noise or within half of the change, which is the tangential
+   cone condition (Hanke, Neubauer and Scherzer 1995).
+4. Adapt. After a good step q shrinks. After a rejected one the least damping grows; but first the
+   step is solved again with its own error added to r, which bends it along a curved valley
+   (Fletcher 1982), for as long as that converges.
+5. Stop when a full step changes the data by a small part of their posterior error σ·√freedom. Once
+   the misfit is what the choice expects, also stop if further steps are needless or useless.
+
+A fit that turns out to need no prior is finished by plain least squares. A few parameters try that
+first, since it does not depend on their units.
+
+R. Fletcher, Second order corrections for non-differentiable optimization (1982).
+M. Hanke, A regularizing Levenberg–Marquardt scheme, Inverse Problems 13 (1997).
+M. Hanke, A. Neubauer and O. Scherzer, Numerische Mathematik 72 (1995).
+D. J. C. MacKay, Bayesian interpolation, Neural Computation 4 (1992).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from regtrust._base.arrays import EPSILON, Array, norm
+from regtrust._iteration.linear import Metric
+from regtrust._iteration.run import Linearization
+from regtrust._iteration.status import Status, Stop
+from regtrust._iteration.stepper import Step, Stepper, Trial
+from regtrust._posterior import posedness
+from regtrust._posterior.base import Choice, Solution, Tolerance
+from regtrust._posterior.evidence import Estimate, Search
+from regtrust._posterior.posteriors import Posteriors
+from regtrust._priors import build_prior, is_chosen
+from regtrust._priors.parameters import OWN
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Point
+from regtrust.methods._base import Method, MethodStepper, Setup
+from regtrust.methods._least_squares import LeastSquares, TentativeFit, WellPosedFit
+from regtrust.methods._regularizing_tr import RegularizingTR
+from regtrust.norms import Sobolev
+from regtrust.stopping import Converged, Discrepancy, _Rule
+
+_FIRST_Q = 0.5  # Nothing is known yet of the nonlinearity, so go half way.
+_ACCEPTABLE, _GOOD = 0.1, 0.75  # The usual ratios of a trust region.
+_CONE = 0.5  # The largest constant for which the cone condition proves convergence.
+_MARGIN = 10.0  # q stays this far above the share of a step that the linearization gets wrong.
+_RETREAT = 8.0  # In damping. It shortens a step two to eight times, as the usual quarter does.
+_SETTLED = 0.2  # Of the posterior error, to which so short a step could add 2%.
+_INNER = 0.3  # Of that, or of the linearization's error: what a linear solve may add to them.
+_FINEST = 0.03  # Of a step: a finer linear solve would not spare an iteration.
+_PAST, _AHEAD = 3, 9  # Steps. One slow step proves nothing, and a whole solve takes about nine.
+_HEADWAY = 0.01  # Of the misfit. With less in the time of two solves, a run is lost or cycles.
+_NOTHING = 1e-3  # Of the tolerance or the misfit: a step too short to matter to either.
+
+
+@dataclass(frozen=True)
+class Auto(Method):
+    """The most accurate method, with nothing to tune.
+
+    With a stopping rule other than `Discrepancy` or `Converged`, it chooses only the norm, and
+    offers the rule ever closer fits in that norm.
+    """
+
+    _max_iterations = 2000  # For hard well-posed fits; a regularized one takes far fewer.
+
+    def _default_stop(self) -> None:
+        return None
+
+    def _chooses_norm(self, stop: _Rule | None) -> bool:
+        return stop is None or isinstance(stop, Discrepancy | Converged)
+
+    def _stepper(self, setup: Setup) -> MethodStepper:
+        if not self._chooses_norm(setup.stop):
+            return RegularizingTR(q=0.7, mu0=1.0)._stepper(setup)
+        stepper = _Stepper(setup)
+        if not (stepper.may_drop_prior and posedness.looks_like_parameters(setup.problem)):
+            return stepper
+        return LeastSquares(setup) if stepper.well_posed else TentativeFit(setup, stepper)
+
+
+class _Plan(NamedTuple):
+    """A step before any correction."""
+
+    u: Array
+    reduction: float  # Predicted, of ‖r‖².
+    fall: float  # Predicted, of Φ.
+    moved: float  # ‖J·step‖
+    error: float  # Of the linearization.
+
+
+class _Stepper(MethodStepper):
+    posteriors: Posteriors
+    choice: Choice
+    solution: Solution
+    plan: _Plan
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        problem, stop = self.problem, setup.stop
+        self.noise = Noise(None, problem.m) if self.well_posed else setup.noise
+        if isinstance(stop, Discrepancy):
+            self.noise = self.noise._replace(tau=stop.tau)
+        self.metric = Metric(problem, build_prior("l2", problem.shape).first())
+        self.default = isinstance(setup.norm, Sobolev) and is_chosen(setup.norm)
+        self.may_drop_prior = self.well_posed or (self.default and stop is None)
+        self.local: Linearization | None = None
+        self.misfits: list[float] = []
+        self.q = self.nonlinearity = (
+            _FIRST_Q  # The latter is the last step's error over its change.
+        )
+        self.least_weight, self.lead, self.resisted = 0.0, 0, False
+        self.bend: Array | None = None  # The error that the next correction is to undo,
+        self.unbent = math.inf  # and the size of the part that the last one left.
+        self.last_full = math.inf  # How far the last step moved, if it was full and in this prior.
+        self.ending: Stop | None = None
+
+    def propose(self, local: Linearization) -> Step | Stop | Stepper:
+        self.point = local.point
+        if self.ending:
+            return self._end(self.ending)
+        if local is not self.local and (instead := self._choose(local)):
+            return instead
+        return self._correction() or self._step()
+
+    def _choose(self, local: Linearization) -> Stop | Stepper | None:
+        problem, first, self.local = self.problem, self.local is None, local
+        if first:
+            if self.well_posed and posedness.has_full_rank(problem, local.J):
+                return self._least_squares()
+            prior = build_prior(self.setup.norm, problem.shape, spectral=True)
+            prior = posedness.widened(problem, prior, local.J) if self.default else prior
+            self.posteriors = Posteriors(problem, prior, self.noise)
+            self.u = self.posteriors.coordinates(local.point)
+        key = self.posteriors.prior.start if first else self.choice.gaussian.key
+        choice = self.posteriors.choose(local.point, self.u, self._search(key))
+        if choice is None:
+            return Stop(Status.STALLED, "No direction lowers the misfit.")
+        self.choice = choice
+        self.tolerance = _SETTLED * math.sqrt(choice.fit.variance * max(choice.fit.freedom, 1))
+        if choice.gaussian.key != key and not first:
+            self.lead, self.last_full = self.lead + 1, math.inf
+        if choice.gaussian.key == OWN and self._needs_no_prior():
+            return self._least_squares()
+        return None
+
+    def _search(self, key: Any) -> Search:
+        misfits, pace = self.misfits, 0.0
+        misfits.append(self.point.misfit)
+        if self.resisted and len(misfits) > _PAST and misfits[-1]:
+            pace = min(1, misfits[-1] / (misfits[-1 - _PAST] or misfits[-1])) ** (1 / _PAST)
+        variance = misfits[-1] ** 2 / self.problem.m
+        return Search(key, self.lead, self.q**2 * variance, pace ** (2 * _AHEAD) * variance)
+
+    def _step(self) -> Step:
+        fit, path = self.choice.fit, self.posteriors.path(self.choice)
+        unmade, least = self.q * path.change(fit.alpha), self.least_weight * path.largest
+        # To hold back less than half of the noise, or by less than half of α, is not worth a step.
+        damping = path.damping(fit.alpha, unmade) if unmade > fit.misfit / 2 else 0.0
+        self.damping = max(damping, least) if least > fit.alpha / 2 else damping
+        self.weight = (
+            fit.alpha + self.damping
+        ) / path.largest  # So it means the same in any prior.
+        self.bend, self.unbent = None, math.inf
+        return self._solve(unmade)
+
+    def _correction(self) -> Step | None:
+        if self.bend is None:
+            return None
+        step, length = self._solve(math.nan), self.choice.gaussian.length
+        small = length(self.solution.u - self.plan.u) <= _CONE * length(self.plan.u - self.u)
+        return step if small else None
+
+    def _solve(self, radius: float) -> Step:
+        choice, damping = self.choice, self.damping
+        tolerance = Tolerance(_INNER * self.tolerance, max(_INNER * self.nonlinearity, _FINEST))
+        found = self.posteriors.minimize(choice, damping, tolerance, self.bend)
+        self.solution = found
+        return Step(found.x, radius, choice.fit.alpha + damping, found.iterations)
+
+    def update(self, trial: Trial) -> bool:
+        fit, change, u = self.choice.fit, self.choice.gaussian.change, self.solution.u
+        bend, corrected = trial.point.residual - self.point.residual - trial.image, self.bend
+        error = norm(bend if corrected is None else bend - corrected)
+        error = error if trial.point.misfit < math.inf else math.inf
+        if corrected is None:
+            moved, reduction = norm(trial.image), 2 * trial.predicted_reduction
+            # Just after a change of prior its term is vast, and would excuse any misfit.
+            saving = min(fit.alpha * change(u, self.u), self.point.misfit**2)
+            self.plan = _Plan(u, reduction, max(reduction + saving, moved**2), moved, error)
+            self.nonlinearity = min(error / moved, 1) if moved else 0.0
+        plan = self.plan
+        surprise = plan.reduction - 2 * trial.actual_reduction
+        surprise += 0.0 if corrected is None else fit.alpha * change(plan.u, u)
+        trial.ratio = 1 - surprise / plan.fall if plan.fall else 1.0
+        linear = error <= max(_CONE * plan.moved, fit.misfit)
+        accepted = trial.ratio > _GOOD or (trial.ratio > _ACCEPTABLE and linear)
+        self.ending = self._ending(trial.point if accepted else self.point, accepted)
+
+        if not accepted:
+            converges = error < _CONE**2 * self.unbent
+            self.bend, self.unbent = bend if converges else None, error
+            self.least_weight, self.resisted = _RETREAT * self.weight, True
+            self.posteriors.measure_excess(self.choice, Tolerance(self.tolerance, _FINEST))
+            return False
+        if corrected is not None:  # The step was not too long after all.
+            self.least_weight = min(self.least_weight, self.weight) if self.damping else 0.0
+        if trial.ratio > _GOOD:
+            self.q *= min(self.q, _MARGIN * self.nonlinearity)
+            self.least_weight /= _RETREAT
+        self.u, self.bend = u, None
+        self.last_full = math.inf if self.damping else plan.moved
+        return True
+
+    def _ending(self, here: Point, accepted: bool) -> Stop | None:
+        fit, moved, tolerance = self.choice.fit, self.plan.moved, self.tolerance
+        scatter = fit.variance * math.sqrt(2 * self.problem.m)  # Of the squared misfit.
+        near = abs(here.misfit**2 - fit.misfit**2) <= scatter
+        if moved == 0 and len(self.misfits) == 1 and not near and fit.freedom >= 1:
+            return Stop(Status.STALLED, "No direction lowers the misfit.")
+        needless = self.plan.error <= tolerance and self.posteriors.is_final(self.choice)
+        useless = not accepted or moved <= tolerance
+        if accepted and not self.damping:
+            settled = moved <= tolerance or (near and (needless or moved >= self.last_full))
+        else:
+            settled = (near and useless) or (moved <= tolerance and here.misfit <= fit.misfit)
+        if settled and not self.posteriors.is_provisional():
+            if not self.solution.converged:
+                return Stop(Status.STALLED, "The linear solves do not converge.")
+            short = fit.misfit <= self.noise.ceiling < here.misfit  # Of a level within reach.
+            if not short or moved <= _NOTHING * tolerance:
+                return Stop(Status.NOISE_LEVEL, "The misfit is at the estimated noise level.")
+        recent, earlier = self.misfits[-2 * _AHEAD :], self.misfits[: -2 * _AHEAD]
+        if earlier and min(recent) > (1 - _HEADWAY) * min(earlier):
+            return Stop(Status.STALLED, "The misfit has stopped falling.")
+        stuck = moved <= _NOTHING * min(tolerance, here.misfit) or self.weight * EPSILON > 1
+        return (
+            Stop(Status.STALLED, "No step lowers the misfit.") if stuck and not accepted else None
+        )
+
+    def _end(self, stop: Stop) -> Stop | Stepper:
+        if self.well_posed or (stop.status.success and self._needs_no_prior()):
+            return self._least_squares()
+        if self.noise.sigma is None or not self.solution.converged:
+            return stop
+        if self.point.misfit <= self.noise.ceiling:
+            return Stop(Status.NOISE_LEVEL, "The misfit is at the noise level.")
+        return (
+            Stop(Status.STALLED, "The noise level is out of reach.")
+            if stop.status.success
+            else stop
+        )
+
+    def _needs_no_prior(self) -> bool:
+        if self.well_posed or not self.may_drop_prior:
+            return self.well_posed
+        return posedness.is_well_posed(self.problem, self.point, self.noise, self.choice)
+
+    def _least_squares(self) -> Stepper:
+        return (LeastSquares if self.well_posed else WellPosedFit)(self.setup)
+
+    def estimate(self) -> Estimate | None:
+        if not hasattr(self, "choice"):
+            return None
+        spare = max(self.problem.m - self.choice.fit.freedom, 1)
+        return Estimate(self.point.misfit / math.sqrt(spare), self.choice.fit.freedom, self.choice)

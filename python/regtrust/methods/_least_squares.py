@@ -1,0 +1,110 @@
+"""Plain least squares, for exact data and for fits that need no prior."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from regtrust._base.arrays import norm
+from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric
+from regtrust._iteration.run import Linearization, Run
+from regtrust._iteration.status import Status, Stop
+from regtrust._iteration.stepper import Step, Stepper, Trial
+from regtrust._posterior import posedness
+from regtrust._posterior.evidence import Estimate
+from regtrust._priors import is_chosen
+from regtrust.methods._base import Setup
+from regtrust.methods._classical import ClassicalStepper, Inner
+from regtrust.stopping import Converged
+from regtrust.subproblem import _exact_step
+
+_INSIGNIFICANT = 0.01  # Of an error bar.
+_CHANCES = 12  # A plateau looks like a minimum, but a radius that doubles soon leaves it.
+
+
+class LeastSquares(ClassicalStepper):
+    """Levenberg–Marquardt, as a trust region in which J's columns have unit length.
+
+    J. J. Moré, The Levenberg–Marquardt algorithm: implementation and theory (1978).
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(replace(setup, norm="l2") if is_chosen(setup.norm) else setup)
+        problem = self.problem
+        few = problem.x0.size <= min(FEW_UNKNOWNS, problem.m)
+        self.metric = Metric(problem, self.setup.gaussian(), equilibrate=few)
+        self.guess, self.well_posed, problem.exact = 0.0, True, True
+
+    def first_radius(self) -> float:
+        if not math.isnan(self.radius):
+            return self.radius
+        # No further than x's own size, unless that is less than the steepest descent step.
+        gradient, metric = self.linear.gradient, self.linear.metric
+        descent = norm(gradient) / (norm(self.linear.matrix @ gradient) / norm(gradient)) ** 2
+        size = 0.0 if metric.largest is None else norm(metric.largest * self.point.x)
+        return size if size > 1e-3 * descent else descent
+
+    def inner_step(self, linear: Linear) -> Inner:
+        found = _exact_step(linear.matrix, linear.residual, self.radius, 1e-2, self.guess)
+        self.guess = found.alpha
+        return Inner(found.step, found.alpha, found.iterations)
+
+    def accepts(self, trial: Trial) -> bool:
+        if trial.ratio < 0.25:
+            self.radius = (0.5 if trial.ratio > 0 else 0.25) * min(self.radius, self.length)
+        elif trial.ratio > 0.75:
+            self.radius = max(self.radius, 2 * self.length)
+        return trial.ratio > 1e-4
+
+
+class WellPosedFit(LeastSquares):
+    """Least squares on noisy data, which stops at the minimum and judges the misfit there."""
+
+    def arrive(self, local: Linearization) -> Stop | None:
+        self.point = local.point
+        if Converged._reached(self.problem, local):
+            return self._verdict()
+        return super().arrive(local)
+
+    def conclude(self, run: Run, stop: Stop) -> Stop:
+        """Rounding in the model may block the last steps, which are far within the noise."""
+        slack = _INSIGNIFICANT / math.sqrt(self.problem.m)
+        return self._verdict() if Converged._at_minimum(run, stop, slack) else stop
+
+    def estimate(self) -> Estimate:
+        bounds = self.problem.bounds
+        free = int((bounds[0] < bounds[1]).sum()) if bounds else self.problem.x0.size
+        return Estimate(self.point.misfit / math.sqrt(max(self.problem.m - free, 1)), free)
+
+    def _verdict(self) -> Stop:
+        noise = self.setup.noise
+        if noise.sigma is None:
+            return Stop(Status.CONVERGED, "The fit is well posed, and x minimizes the misfit.")
+        if self.point.misfit <= noise.ceiling:
+            return Stop(Status.NOISE_LEVEL, "The misfit is at the noise level.")
+        return Stop(Status.STALLED, "The noise level is out of reach.")
+
+
+class TentativeFit(WellPosedFit):
+    """It gives way to `otherwise`, which starts afresh, unless the fit proves to be well posed."""
+
+    def __init__(self, setup: Setup, otherwise: Stepper) -> None:
+        self.otherwise, self.exact, self.proven = otherwise, setup.problem.exact, False
+        self.chances = _CHANCES
+        super().__init__(setup)
+
+    def propose(self, local: Linearization) -> Step | Stop | Stepper:
+        step, problem = super().propose(local), self.problem
+        if self.proven or not (isinstance(step, Stop) or self._is_near_minimum(local)):
+            return step
+        self.proven = posedness.is_well_posed(problem, local.point, self.setup.noise, None)
+        self.chances -= 1
+        if self.proven or (self.chances and not isinstance(step, Stop)):
+            return step
+        problem.exact, self.otherwise.starts_afresh = self.exact, True
+        return self.otherwise
+
+    def _is_near_minimum(self, local: Linearization) -> bool:
+        """Within its error bars: what is left to gain is no more than noise would offer."""
+        fit = posedness.Regression.at(self.problem, local.point)
+        return fit is not None and fit.gain * (self.problem.m - fit.x.size) < fit.rest * fit.x.size

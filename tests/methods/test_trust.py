@@ -1,0 +1,155 @@
+"""`success` can be trusted, and the limit and the callback cover the whole solve."""
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+import regtrust
+from bench import nist
+from bench.hard import families, nonlinear
+from helpers import Blur, relative, rms
+from regtrust.norms import Blocks
+
+STAGED = [
+    {},
+    {"loss": "huber"},
+    {"method": "regularizing-tr", "sigma": None},
+    {"method": "newton-cg", "norm": "auto"},
+    {"method": "landweber", "sigma": 2e-4},
+    {"stop": regtrust.stopping.LCurve(), "sigma": None},
+]
+
+
+@pytest.mark.parametrize("options", STAGED, ids=str)
+def test_no_iteration_is_hidden(options):
+    blur, seen, calls = Blur(), [], []
+    result = blur.solve(
+        model=lambda x: calls.append(1) or blur.model(x),
+        callback=lambda state: seen.append(state.nit),
+        **options,
+    )
+    assert seen == list(range(1, result.nit + 1))
+    assert result.history["accepted"].sum() == result.nit and len(calls) == result.nfev
+    # Each stage evaluates its start, and a failure tests the Jacobian.
+    assert len(calls) <= result.history["accepted"].size + 8
+
+
+@pytest.mark.parametrize("options", STAGED, ids=str)
+@pytest.mark.parametrize("limit", [0, 2, 5])
+def test_the_limit_is_on_the_whole_solve(options, limit):
+    whole, cut = Blur().solve(**options), Blur().solve(max_iterations=limit, **options)
+    assert cut.nit == min(limit, whole.nit)
+    assert cut.status == (whole.status if whole.nit <= limit else "max-iterations")
+
+
+@pytest.mark.parametrize("options", STAGED, ids=str)
+def test_a_callback_stops_any_stage(options):
+    def stop(state):
+        raise StopIteration
+
+    result = Blur().solve(callback=stop, **options)
+    assert (result.status, result.nit) == ("stopped", 1)
+
+
+def test_an_inner_solve_that_does_not_converge_is_no_success(monkeypatch):
+    trial = families.fading((50, 50), 0)
+    monkeypatch.setattr("regtrust._posterior.posteriors._MOST_ITERATIONS", 2)
+    monkeypatch.setattr("regtrust._posterior.posteriors.AFFORDABLE_RANK", 0)
+    assert not any(trial.solve(told).success for told in (True, False))
+
+
+def test_slow_inner_solves_give_way_to_factoring(monkeypatch):
+    trial = families.fading((16, 16), 0)
+    monkeypatch.setattr("regtrust._posterior.posteriors._RANK_SQUARED_PER_ITERATION", 30_000)
+    result = trial.solve()
+    assert result.success and not result.history["inner_iterations"][-1]
+    assert trial.error(result.x) < 0.1
+
+
+@pytest.mark.parametrize("n", [2, 3, 4, 8, 24, 32, 33])
+@pytest.mark.parametrize("start", ["level", "erratic"])
+def test_few_unknowns_are_regularized_too(n, start):
+    s, t = np.linspace(0, 1, n), np.linspace(0, 1, 60)
+    K, truth = np.exp(-0.02 * np.outer(t, s)) / n, 1 + np.sin(3 * s)
+    random = np.random.default_rng(n)
+    x0 = np.zeros(n) if start == "level" else 10 ** random.uniform(-2, 0, n)
+    data = K @ truth + 0.05 * random.normal(size=60)
+    for sigma in (0.05, None):
+        result = regtrust.solve(lambda x: K @ x, data, x0, sigma=sigma)
+        assert result.success and rms(result.x - truth) < rms(x0 - truth)
+
+
+T = np.linspace(0.5, 10, 40)
+FITS = {
+    "saturation": (lambda p: p[0] * (1 - np.exp(-p[1] * T)), [210, 0.5], [1, 1], 5),
+    "decay": (
+        lambda p: np.exp(-p[0] * T) / (p[1] + p[2] * T),
+        [0.2, 6e-3, 1e-2],
+        [0.1, 0.01, 0.02],
+        1,
+    ),
+    "alike": (lambda p: p[0] * T + p[1] * np.sin(T), [2, 1.5], [2.05, 1.4], 0.3),
+    "peak": (
+        lambda p: p[0] * np.exp(-(((T - p[1]) / p[2]) ** 2)) + p[3] + p[4] * T,
+        [4e3, 5, 0.8, 30, 0],
+        [1e3, 4.5, 2, 0, 0],
+        40,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_few_parameters_get_the_least_squares_fit(name):
+    model, truth, x0, sigma = FITS[name]
+    data = model(truth) + sigma * np.random.default_rng(0).normal(size=T.size)
+    expected = least_squares(lambda p: model(p) - data, truth, xtol=1e-14, ftol=1e-14).x
+    for given in (sigma, None):
+        result = regtrust.solve(model, data, x0, sigma=given)
+        assert result.success and (np.abs(result.x - expected) < 1e-3 * result.std()).all()
+
+
+def test_nist_without_being_told_that_the_fit_is_well_posed(shared):
+    digits = nist.digits(shared / "nist", delta=None)
+    assert sum(own >= 4 for own in digits.values()) >= 52
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e6])
+def test_blocks_do_not_depend_on_units(unit):
+    blur, t = Blur(), np.linspace(0, 1, 60)
+
+    def fit(unit):
+        return regtrust.solve(
+            lambda x: (blur.A @ x[:40] + x[40] * np.cos(30 * t)) * np.exp(-x[41] * t),
+            unit * (blur.data + 0.3 * np.cos(30 * t)) * np.exp(-0.5 * t),
+            np.r_[unit * blur.x0, 0.1 * unit, 0.2],
+            norm=Blocks((40, "auto"), (2, "l2")),
+        )
+
+    plain, other = fit(1), fit(unit)
+    assert other.success and other.sigma / unit == pytest.approx(plain.sigma, rel=0.02)
+    assert relative(other.predicted / unit, plain.predicted) < 1e-3
+    assert other.x[41] == pytest.approx(0.5, rel=0.05)
+
+
+def test_a_sigma_that_is_too_small_does_not_make_a_fit_well_posed():
+    for trial in nonlinear.soundings(0):
+        result = trial.solve(sigma=trial.sigma / 3)
+        assert result.status == "stalled" and result.nit <= 30 and trial.error(result.x) < 1
+
+
+def test_bounds_that_contradict_the_data_count_as_noise():
+    for shape in ((60,), (30, 30)):
+        trial = families.sharp_blur(shape, 0)
+        result, best = trial.solve(False, bounds=(0, 0.7)), np.clip(trial.truth, 0, 0.7)
+        assert result.success and trial.error(result.x) < 1.5 * trial.error(best)
+        assert trial.solve(bounds=(0, 0.7)).status == "stalled"
+
+
+def test_the_first_paper_s_method_regularizes():
+    problem, stop = regtrust.problems.get("wang-yuan-4"), regtrust.stopping.Discrepancy(1.01)
+
+    def error(method):
+        given = (problem.model, problem.noisy(0.005, 0), problem.x0)
+        return problem.error(regtrust.solve(*given, delta=0.005, method=method, stop=stop).x)
+
+    assert error("trust-region") < 0.2 and error(regtrust.methods.TrustRegion(c1=0)) > 0.5
