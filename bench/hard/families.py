@@ -110,7 +110,7 @@ def ladders() -> Iterator[Ladder]:
     """Sizes in small steps, so that any switch inside the solver lies between two neighbours."""
     yield "Unknowns, 1-D", wide_blur, [*range(14, 41), *range(44, 130, 6)]
     yield "Data, 1-D", lambda m, seed: wide_blur(50, seed, m), [*range(14, 20)]
-    levels = list(np.geomspace(1e-3, 1e-9, 37))
+    levels = list(np.geomspace(1e-3, 1e-9, 91))
     yield "Noise", lambda level, seed: wide_blur(80, seed, 120, level), levels
     lengths = [round(n) for n in np.geomspace(80, 1600, 27)]
     yield "Sharp blur, 1-D", lambda n, seed: sharp_blur((n,), seed), lengths

@@ -10,16 +10,24 @@ namespace {
 
 constexpr Index kWorthPolling = 128;  // Smaller matrices take under a millisecond.
 
+// An entry beside the diagonal is dropped below this share of its neighbours, plus the floor.
+struct Negligible {
+  double share, floor;
+};
+// A Gram matrix of unit trace is only good to kEpsilon, and so serves noise down to about 1e-7 of
+// the data. A root of one is good to the square of that.
+constexpr Negligible kInGram{1e-10, kEpsilon / 8}, kInRoot{kEpsilon, 1e-30};
+
 // Implicit QL on a symmetric tridiagonal matrix. The rotations act on two vectors only, which is
 // O(n^2), where Eigen would form all n eigenvectors.
-void diagonalize(Vector& diagonal, Vector& off, TwoVectors& vectors) {
+void diagonalize(Vector& diagonal, Vector& off, TwoVectors& vectors, Negligible small) {
   const Index n = diagonal.size();
   for (Index first = 0; first < n; ++first) {
     for (int sweep = 0; sweep < 60; ++sweep) {
       Index last = first;
       while (last + 1 < n &&
-             std::abs(off[last]) >
-                 1e-30 + kEpsilon * (std::abs(diagonal[last]) + std::abs(diagonal[last + 1]))) {
+             std::abs(off[last]) > small.floor + small.share * (std::abs(diagonal[last]) +
+                                                                std::abs(diagonal[last + 1]))) {
         ++last;
       }
       if (last == first) break;
@@ -50,11 +58,11 @@ void diagonalize(Vector& diagonal, Vector& off, TwoVectors& vectors) {
 }
 
 // QL keeps small eigenvalues accurate when the large entries come last.
-Vector diagonalize_reversed(Vector diagonal, Vector off, TwoVectors& vectors) {
+Vector diagonalize_reversed(Vector diagonal, Vector off, TwoVectors& vectors, Negligible small) {
   diagonal.reverseInPlace();
   off.head(off.size() - 1).reverseInPlace();
   vectors.rowwise().reverseInPlace();
-  diagonalize(diagonal, off, vectors);
+  diagonalize(diagonal, off, vectors, small);
   return diagonal;
 }
 
@@ -92,7 +100,7 @@ Vector eigenvalues(Matrix symmetric, TwoVectors& vectors) {
     const Eigen::Vector2d overlap = tau * (vectors.rightCols(left) * v);
     vectors.rightCols(left).noalias() -= overlap * v.transpose();
   }
-  return diagonalize_reversed(symmetric.diagonal(), off, vectors).cwiseMax(0.0) * scale;
+  return diagonalize_reversed(symmetric.diagonal(), off, vectors, kInGram).cwiseMax(0.0) * scale;
 }
 
 // The singular values of a bidiagonal matrix, with both signs, are the eigenvalues of a tridiagonal
@@ -121,7 +129,9 @@ Vector doubled_eigenvalues(Matrix L, TwoVectors& vectors) {
     vectors.rightCols(left).noalias() -= overlap * below.col(0).transpose();
   }
   vectors = std::move(spread);
-  return (diagonalize_reversed(Vector::Zero(2 * n), off, vectors) * scale).array().square();
+  return (diagonalize_reversed(Vector::Zero(2 * n), off, vectors, kInRoot) * scale)
+      .array()
+      .square();
 }
 
 Matrix triangular_factor(Matrix A) {

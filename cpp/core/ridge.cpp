@@ -12,8 +12,8 @@ namespace {
 
 // The least alpha, over the largest eigenvalue, at which rounding is under 1% of it in AA'.
 constexpr double kGramRange = 1e-13;
-constexpr Index kFewRows = 32;
-constexpr Index kPiece = 256;  // Columns gathered at a time, which stay in the cache.
+constexpr Index kFewRows = 32;  // Up to here, a decomposition takes some tens of microseconds.
+constexpr Index kPiece = 256;   // Columns gathered at a time, which stay in the cache.
 
 // The columns of each band: those of band b are order[starts[b]] to order[starts[b + 1] - 1].
 struct Sorted {
@@ -71,8 +71,8 @@ Ridges::Ridges(const RowsIn& rows, const Eigen::Ref<const Labels>& bands, bool p
   band_count_ = bands.maxCoeff() + 1;
   const Sorted sorted(bands, band_count_);
   const double band_time = 0.2 * size_ * rows.size() / band_count_ + 200;
-  // Gram matrices pay unless they take several times the memory of the rows.
-  if (!precise && band_count_ * size_ <= 4 * rows.cols()) {
+  // Gram matrices pay unless they are large, and take several times the memory of the rows.
+  if (!precise && (size_ <= kFewRows || band_count_ * size_ <= 4 * rows.cols())) {
     grams_ = Matrix::Zero(size_ * size_, band_count_);
     parallel_for(band_count_, band_time, [&](Index begin, Index end) {
       Matrix piece(size_, std::min(kPiece, rows.cols()));

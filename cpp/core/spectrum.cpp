@@ -20,7 +20,7 @@ double find_root(const Function& f, double lowest, double highest) {
   for (int iteration = 0, side = 0; iteration < 100; ++iteration) {
     const double previous = at;
     at = high - low > 2 ? (low + high) / 2 : (low * f_high - high * f_low) / (f_high - f_low);
-    if (std::abs(at - previous) < 1e-8) break;
+    if (std::abs(at - previous) < 1e-7) break;
     const double value = f(std::exp(at));
     if (value > 0) {
       if (side > 0) f_low /= 2;
@@ -71,6 +71,12 @@ class Profile {
     if (!(found.score >= best_.score)) best_ = found;
   }
 
+  // A lower alpha can only raise the determinant, and cannot take the objective under the rest.
+  bool may_improve_below(Sums sums) const {
+    sums.objective = spectrum_.rest;
+    return least_scale_ > 0 || !(fit(sums).score > best_.score);
+  }
+
   Fit refined(double lowest, double highest) {
     const auto slope = [this](double alpha) { return this->slope(sum(spectrum_, alpha)); };
     const double low = std::max(best_.alpha / kScan, lowest);
@@ -117,18 +123,22 @@ Evidence Spectrum::weigh(const NoiseLimits& noise, double least_scale) const {
   const double variance = std::max(noise.variance, noise.least_variance);
   const double top = highest;
   const double given_top = is_given ? std::max(lowest, std::min(top, variance / least_scale)) : 0;
-  const double bottom = alpha_for_freedom(noise.most_freedom);
+  const bool is_limited = counts.sum() > noise.most_freedom;
+  const double bottom = is_limited ? alpha_for_freedom(noise.most_freedom) : lowest;
   Profile estimated(*this, kNaN, noise.least_variance, least_scale);
   Profile given(*this, variance, 0, least_scale);
-  for (double alpha = top; alpha > (is_given ? lowest : bottom); alpha /= kScan) {
-    const Sums sums = sum(*this, alpha);
+  bool estimating = true, holding = is_given;
+  for (double alpha = top; estimating || holding; alpha /= kScan) {
+    const Sums sums = sum(*this, std::max(alpha, lowest));
     if (alpha > bottom) estimated.visit(sums);
     if (alpha < given_top) given.visit(sums);
+    estimating = estimating && alpha > bottom && estimated.may_improve_below(sums);
+    holding = holding && alpha > lowest && given.may_improve_below(sums);
   }
   estimated.visit(sum(*this, bottom));
   const Fit likeliest = estimated.refined(bottom, top);
   if (!is_given) return {likeliest, {kNaN, kInfinity, kNaN, kNaN, kNaN}};
-  for (const double end : {lowest, given_top}) given.visit(sum(*this, end));
+  given.visit(sum(*this, given_top));
   return {likeliest, given.refined(lowest, given_top)};
 }
 

@@ -36,10 +36,10 @@ def test_strongly_nonlinear_problems(build, seeds):
     [
         (families.wide_blur, [15, 16, 17, 18]),
         (families.wide_blur, [31, 32, 33, 34]),
-        (lambda n, seed: families.sharp_blur((n,), seed), [200, 201]),
-        (lambda n, seed: families.fading((n, n), seed), [14, 15]),
-        (lambda n, seed: families.bounded((n, n), seed), [14, 15]),
-        (families.tomography, [200, 201]),
+        (lambda n, seed: families.sharp_blur((n,), seed), [150, 151]),
+        (lambda n, seed: families.fading((n, n), seed), [12, 13]),
+        (lambda n, seed: families.bounded((n, n), seed), [12, 13]),
+        (families.tomography, [150, 151]),
     ],
 )
 def test_a_switch_does_not_show_in_the_error(build, sizes):

@@ -75,7 +75,10 @@ def _wrap_sparse(J: Any, split: bool, name: str) -> Operator:
         k = np.argmin(np.isfinite(entries.data))
         entry = f"{name}[{entries.row[k]}, {entries.col[k]}]"
         raise ValueError(f"{name} must be finite, but {entry} is {entries.data[k]}")
-    return Operator(matrix.shape, matrix.dot, matrix.T.dot, dense=matrix.toarray)
+    adjoint = matrix.T
+    return Operator(
+        matrix.shape, matrix.dot, lambda w: (adjoint @ w.T).T, dense=matrix.toarray, blocks=True
+    )
 
 
 def _wrap_operator(J: Any, split: bool, name: str) -> Operator:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from regtrust._base.arrays import Array
 from regtrust._base.operators import Jacobian
 from regtrust._core import Fit, Spectrum
 from regtrust._posterior.excess import Excess
-from regtrust._priors.base import Gaussian, Prior
+from regtrust._priors.base import DECISIVE, Gaussian, Prior
 from regtrust._problem.problem import Point, Problem
 
 
@@ -48,7 +48,13 @@ class Choice(NamedTuple):
     fit: Fit  # The one to step toward.
     likeliest: Fit  # The same, before its misfit is held to what a given sigma asks for.
     estimated: Fit  # The likeliest when sigma is left to the data.
-    smooth: bool  # Whether the data show decisively that neighbouring entries are alike.
+    scores: dict[Any, float]  # Of the members that were compared.
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the data show decisively that neighbouring entries are alike."""
+        smooths, limit = self.gaussian.prior.smooths, self.scores[self.gaussian.key] + DECISIVE
+        return all(smooths(key) or score > limit for key, score in self.scores.items())
 
 
 class Tolerance(NamedTuple):

@@ -54,11 +54,12 @@ class Members(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    score: float
+    key: Any
     trusts_sigma: bool
     factors: Array
     spectrum: Spectrum
     scale: float  # The least that σ²/α may be.
+    least_variance: float
 
 
 def choose(
@@ -69,53 +70,54 @@ def choose(
     search: Search,
 ) -> Choice:
     """The likeliest of the first member's rivals, and of theirs."""
-    variance, most = noise.sigma**2 if noise.sigma else math.nan, _most_freedom(problem)
-    scores: dict[Any, float] = {}
-    best, key = None, search.key
-    keys = (key,) if search.lead == math.inf else prior.rivals(key)
-    while keys:
-        factors, spectra, posterior = members(keys)
-        least, scales = max(posterior.least_variance, search.least_variance), np.zeros(len(keys))
-        if problem.spread:
-            scales = problem.spread**2 / (factors @ prior.band_shares)
-        limits = _core.NoiseLimits(
-            variance, max(least, search.coarse_variance, (noise.sigma or 0) ** 2), most
-        )
-        free, held = _core.scores(spectra, limits, scales) + prior.charges(keys)
-        j, k = free.argmin(), held.argmin()
-        if noise.sigma and held[k] > free[j] + DECISIVE:
-            fit = spectra[k].weigh(limits, scales[k]).given
-            estimated = spectra[j].weigh(limits, scales[j]).estimated
-            within = _is_within_reach(fit, estimated, noise, _LIKELY_EXCESS)
-            if within and is_concentrated(posterior.residual(factors[j], estimated.alpha)):
-                held[k] = free[j]
-        totals = np.minimum(free + DECISIVE, held)
-        if search.key in keys:
-            totals[keys.index(search.key)] -= search.lead
-        scores.update(zip(keys, totals.tolist(), strict=True))
-        k = totals.argmin()
-        if best and not totals[k] < best.score - _TIE:
+    keys = (search.key,) if search.lead == math.inf else prior.rivals(search.key)
+    scores, best = _compare(problem, prior, noise, keys, members(keys), search)
+    while search.lead < math.inf and not scores.keys() >= set(rivals := prior.rivals(best.key)):
+        keys = tuple(key for key in rivals if key not in scores)
+        more, leader = _compare(problem, prior, noise, keys, members(keys), search)
+        scores |= more
+        if not scores[leader.key] < scores[best.key] - _TIE:
             break
-        trusted = held[k] < free[k] + DECISIVE
-        best, key = _Candidate(totals[k], trusted, factors[k], spectra[k], scales[k]), keys[k]
-        keys = (
-            ()
-            if search.lead == math.inf
-            else tuple(k for k in prior.rivals(key) if k not in scores)
-        )
+        best = leader
 
-    assert best is not None
-    fits = best.spectrum.weigh(_core.NoiseLimits(variance, least, most), best.scale)
-    estimated = fits.estimated
-    # Compared at a noise floor, sigma was not put to the test.
-    trusted = best.trusts_sigma and not max(least, search.coarse_variance) > variance
-    trusted |= fits.given.score < estimated.score + DECISIVE or estimated.variance < variance
-    fit = likeliest = fits.given if trusted else estimated
-    if variance > least:
+    variance = noise.sigma**2 if noise.sigma else math.nan
+    limits = _core.NoiseLimits(variance, best.least_variance, _most_freedom(problem))
+    fits = best.spectrum.weigh(limits, best.scale)
+    estimated, given = fits.estimated, fits.given
+    stands = given.score < estimated.score + DECISIVE or estimated.variance < variance
+    fit = likeliest = given if stands or best.trusts_sigma else estimated
+    if variance > best.least_variance:
         fit = _honour(problem, best.spectrum, likeliest, estimated, noise)
-    rough = min((own for k, own in scores.items() if not prior.smooths(k)), default=math.inf)
-    gaussian, smooth = Gaussian(prior, key, best.factors), rough > best.score + DECISIVE
-    return Choice(gaussian, best.spectrum, fit, likeliest, estimated, smooth)
+    gaussian = Gaussian(prior, best.key, best.factors)
+    return Choice(gaussian, best.spectrum, fit, likeliest, estimated, scores)
+
+
+def _compare(
+    problem: Problem, prior: Prior, noise: Noise, keys: Keys, members: Members, search: Search
+) -> tuple[dict[Any, float], _Candidate]:
+    """Each member's score, and the one with the lowest."""
+    factors, spectra, posterior = members
+    scales, given = np.zeros(len(keys)), (noise.sigma or 0) ** 2
+    if problem.spread:
+        scales = problem.spread**2 / (factors @ prior.band_shares)
+    least = max(posterior.least_variance, search.least_variance)
+    floor = max(least, search.coarse_variance, given)
+    limits = _core.NoiseLimits(given or math.nan, floor, _most_freedom(problem))
+    free, held = _core.scores(spectra, limits, scales) + prior.charges(keys)
+    j, k = free.argmin(), held.argmin()
+    if given and held[k] > free[j] + DECISIVE:
+        fit = spectra[k].weigh(limits, scales[k]).given
+        estimated = spectra[j].weigh(limits, scales[j]).estimated
+        within = _is_within_reach(fit, estimated, noise, _LIKELY_EXCESS)
+        if within and is_concentrated(posterior.residual(factors[j], estimated.alpha)):
+            held[k] = free[j]
+    totals = np.minimum(free + DECISIVE, held)
+    if search.lead and search.key in keys:
+        totals[keys.index(search.key)] -= search.lead
+    k = totals.argmin()
+    trusted = floor == given and held[k] < free[k] + DECISIVE  # A higher floor does not test it.
+    best = _Candidate(keys[k], trusted, factors[k], spectra[k], scales[k], least)
+    return dict(zip(keys, totals.tolist(), strict=True)), best
 
 
 def _is_within_reach(fit: Fit, estimated: Fit, noise: Noise, excess: float) -> bool:

@@ -72,11 +72,8 @@ class FactoredPosterior(Posterior):
         self.data = self._rows.dot(at.offset) - self._residual
         self._modes = prior.analyze(self._rows)
         self._scaled = self._modes if prior.base is None else self._modes * np.sqrt(prior.base)
+        self._ridges = _core.Ridges(self._scaled, prior.bands, precise)
         self.blind = not self._rows.any()
-
-    @cached_property
-    def _ridges(self) -> _core.Ridges:
-        return _core.Ridges(self._scaled, self._at.prior.bands, self._precise)
 
     @cached_property
     def effects(self) -> Array:  # type: ignore[override]
@@ -122,8 +119,10 @@ class FactoredPosterior(Posterior):
             if damping
             else Excess.between(u, found.u, after**2 - before**2, choice.gaussian, weight)
         )
-        clipped = norm(self._rows.dot(found.gap))
-        return Solution(found.u, found.x, excess, 0, clipped <= tolerance.absolute)
+        clipped = norm(self._rows.dot(found.gap)) ** 2  # It must be within the posterior error.
+        return Solution(
+            found.u, found.x, excess, 0, clipped <= choice.fit.variance * max(choice.fit.freedom, 1)
+        )
 
     def _regress(
         self, ridge: _core.Ridge, variances: Array, weight: float, data: Array

@@ -23,6 +23,7 @@ _FIRST_FREEDOM = 30  # A first fit that is cheap, and that any large set of data
 _REACH = 4.0  # How far the freedom may change, or the noise fall, from one choice to the next.
 _PROBES = 4  # For the preconditioner, which needs its model only within a factor of about two.
 _SUM_ERROR = 0.02  # Of each sum: well below the scatter that the noise itself gives the weight.
+_EARLY_SUM_ERROR = 0.1  # While damping, and not the weight, decides the step.
 _SAMPLES = 40  # They give each deviation to 11%.
 _SAMPLE_ERROR = 0.25  # Squared, in deviations: no more is left even if it all lies in one entry.
 
@@ -98,7 +99,8 @@ class IterativePosterior(Posterior):
             warm.alpha = self._diagonal_spectrum(warm.gaussian, 0).alpha_for_freedom(warm.freedom)
             warm.variance = (at.point.misfit / _REACH) ** 2 / at.problem.m
         precisions = _inverted(warm.gaussian.variances, warm.alpha)
-        equations, error = self._equations(precisions), _SUM_ERROR * max(warm.freedom, 1)
+        equations = self._equations(precisions)
+        error = (_SUM_ERROR if warm.waited else _EARLY_SUM_ERROR) * max(warm.freedom, 1)
         found = equations.solve(
             self._gradient + precisions * at.u, self._guess(), error * warm.variance
         )

@@ -19,7 +19,7 @@ from regtrust._problem.problem import Point, Problem
 
 # Factoring costs the cube of J's rank. Up to the first of these it is as fast as the easiest
 # iterations; up to the second, and to so many entries, it takes over if they turn out slower.
-CHEAP_RANK, AFFORDABLE_RANK, _MOST_ENTRIES = 200, 2000, 4e7
+CHEAP_RANK, AFFORDABLE_RANK, _MOST_ENTRIES = 150, 2000, 4e7
 _RANK_SQUARED_PER_ITERATION = 400  # Measured: where three solves cost what factoring does.
 _MOST_ITERATIONS = 3000  # Of one solve: enough for a condition number of 1e7.
 _NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the weight.

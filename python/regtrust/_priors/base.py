@@ -96,7 +96,7 @@ class Prior:
         return Gaussian(self, self.start, self.factors((self.start,), None)[0])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Gaussian:
     """One member of a family."""
 
@@ -104,10 +104,10 @@ class Gaussian:
     key: Any
     factors: Array
 
-    @cached_property
-    def variances(self) -> Array:
+    def __post_init__(self) -> None:
         variances, base = self.factors[self.prior.bands], self.prior.base
-        return variances if base is None else variances * base
+        self.variances = variances if base is None else variances * base
+        self._precisions = 1 / np.where(self.variances > 0, self.variances, np.inf)
 
     def change(self, u: Array, v: Array) -> float:
         """The squared norm of v less that of u, in the modes that this member has."""
@@ -119,7 +119,3 @@ class Gaussian:
 
     def length(self, u: Array) -> float:
         return math.sqrt((u * u).dot(self._precisions))
-
-    @cached_property
-    def _precisions(self) -> Array:
-        return 1 / np.where(self.variances > 0, self.variances, np.inf)

@@ -97,7 +97,7 @@ class Cosines(Prior):
     def charges(self, keys: Keys) -> Array:
         if self.order is not None:
             return super().charges(keys)
-        return np.array([_SMOOTH_CHARGE if order else 0.0 for order, _ in keys])
+        return _SMOOTH_CHARGE * np.array([order > 0 for order, _ in keys])
 
     def smooths(self, key: Any) -> bool:
         return bool(key[0] if self.order is None else self.order)

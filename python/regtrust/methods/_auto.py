@@ -58,10 +58,10 @@ from regtrust.stopping import Converged, Discrepancy, _Rule
 _FIRST_Q = 0.5  # Nothing is known yet of the nonlinearity, so go half way.
 _ACCEPTABLE, _GOOD = 0.1, 0.75  # The usual ratios of a trust region.
 _CONE = 0.5  # The largest constant for which the cone condition proves convergence.
-_MARGIN = 10.0  # q stays this far above the share of a step that the linearization gets wrong.
+_MARGIN = 10.0  # The linearization's error is to be this far under q, and over a linear solve's.
 _RETREAT = 8.0  # In damping. It shortens a step two to eight times, as the usual quarter does.
 _SETTLED = 0.2  # Of the posterior error, to which so short a step could add 2%.
-_INNER = 0.3  # Of that, or of the linearization's error: what a linear solve may add to them.
+_INNER = 0.3  # Of that tolerance, so that a linear solve's error cannot pass for a step.
 _FINEST = 0.03  # Of a step: a finer linear solve would not spare an iteration.
 _PAST, _AHEAD = 3, 9  # Steps. One slow step proves nothing, and a whole solve takes about nine.
 _HEADWAY = 0.01  # Of the misfit. With less in the time of two solves, a run is lost or cycles.
@@ -187,7 +187,7 @@ class _Stepper(MethodStepper):
 
     def _solve(self, radius: float) -> Step:
         choice, damping = self.choice, self.damping
-        tolerance = Tolerance(_INNER * self.tolerance, max(_INNER * self.nonlinearity, _FINEST))
+        tolerance = Tolerance(_INNER * self.tolerance, max(self.nonlinearity / _MARGIN, _FINEST))
         found = self.posteriors.minimize(choice, damping, tolerance, self.bend)
         self.solution = found
         return Step(found.x, radius, choice.fit.alpha + damping, found.iterations)
