@@ -71,7 +71,7 @@ def choose(members, key, lead, sigma, coarse, least):
     """Rule 1. `members` holds each key's evidence. Returns a key, and the fit to step toward."""
     given, m = sigma and sigma**2, members[key].d.size
     ceiling = np.sqrt(given * chi2.ppf(0.999, m)) if sigma else 0
-    floor, charge = max(coarse, least, given or 0), {k: 2 * (k[0] > 0) for k in members}
+    floor, charge = max(coarse, least), {k: 2 * (k[0] > 0) for k in members}
     free = {k: own.likeliest(None, floor) for k, own in members.items()}
     scores = {k: free[k].score + charge[k] + DECISIVE for k in members}
     trusted = set()
@@ -83,7 +83,7 @@ def choose(members, key, lead, sigma, coarse, least):
         within &= np.mean(left**4) / np.mean(left**2) ** 2 > 3 + 6.18 * np.sqrt(24 / m)
         if within and held[k].score + charge[k] > scores[j]:
             held[k].score = scores[j] - DECISIVE - charge[k]
-        trusted = {k for k in members if held[k].score + charge[k] < scores[k] and floor == given}
+        trusted = {k for k in members if held[k].score + charge[k] < scores[k] and floor <= given}
         scores = {k: min(scores[k], held[k].score + charge[k]) for k in members}
     key = min(scores, key=lambda k: scores[k] - lead * (k == key))
     own = members[key]
@@ -132,7 +132,7 @@ def auto(F, jac, y, x0, sigma=None):
         pace = min(1, misfits[-1] / misfits[-4]) ** 3 if resisted and len(misfits) > 3 else 0
         chosen, fit = choose(members, key, lead, sigma, q**2 * (r @ r) / m, pace**2 * (r @ r) / m)
         if chosen != key and len(misfits) > 1:
-            lead, last_full = lead + 1, np.inf
+            lead, last_full = max(2 * lead, 1), np.inf
         key, tolerance = chosen, 0.2 * np.sqrt(fit.variance * max(fit.freedom, 1))
         c, largest, bend, accepted = variances[key], members[key].values[0], None, False
         U, s, Vt = np.linalg.svd(A * np.sqrt(c), full_matrices=False)
@@ -175,8 +175,8 @@ def auto(F, jac, y, x0, sigma=None):
             settled = near and (not accepted or moved <= tolerance)
             settled = settled or (moved <= tolerance and misfit <= fit.misfit)
             if accepted and not damping:
-                needless = first_error <= tolerance or moved >= last_full
-                settled = moved <= tolerance or (near and needless)
+                useless = moved >= last_full and (near or moved <= 5 * tolerance)
+                settled = moved <= tolerance or (near and first_error <= tolerance) or useless
             if settled and (not fit.misfit <= ceiling < misfit or moved <= 1e-3 * tolerance):
                 return
 

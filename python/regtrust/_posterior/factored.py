@@ -114,11 +114,9 @@ class FactoredPosterior(Posterior):
         if found is None:
             return None
         before, after = (norm(self._modes.dot(own) - data) for own in (u, found.u))
-        excess = (
-            None
-            if damping
-            else Excess.between(u, found.u, after**2 - before**2, choice.gaussian, weight)
-        )
+        excess = None
+        if not damping:
+            excess = Excess.between(u, found.u, after**2 - before**2, choice.gaussian, weight)
         clipped = norm(self._rows.dot(found.gap)) ** 2  # It must be within the posterior error.
         return Solution(
             found.u, found.x, excess, 0, clipped <= choice.fit.variance * max(choice.fit.freedom, 1)

@@ -52,9 +52,8 @@ class WarmStart:
     def adopt(self, choice: Choice, growth: float) -> None:
         """A choice that turns back may next go only half as far, so that none can cycle."""
         turned = (growth > 1) != (self.growth > 1)
-        self.reach = (
-            max(self.growth, 1 / self.growth) ** 0.5 if turned else min(self.reach**2, _REACH)
-        )
+        halfway = max(self.growth, 1 / self.growth) ** 0.5
+        self.reach = halfway if turned else min(self.reach**2, _REACH)
         self.gaussian, self.alpha, self.growth = choice.gaussian, choice.fit.alpha, growth
         self.variance, self.freedom = choice.fit.variance, choice.fit.freedom
 

@@ -17,9 +17,7 @@ from regtrust._priors.parameters import MOST_PARAMETERS, OWN
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point, Problem
 
-_MOST_WELL_POSED = (
-    200  # With more unknowns, a prior that the data outweigh is as good, and cheaper.
-)
+_MOST_WELL_POSED = 200  # With more, a prior that the data outweigh is as good, and cheaper.
 _UNEVEN = 10  # Sizes that lie within this ratio might as well be in one unit.
 _TOO_FEW_TO_SMOOTH = 4  # No more than the prior's own order, length, weight and noise level.
 # Least squares needs no help if x lies this many of its errors from the reference: a prior would

@@ -14,12 +14,13 @@ from regtrust._posterior.excess import Excess
 from regtrust._posterior.factored import Factoring
 from regtrust._posterior.iterative import IterativePosterior, WarmStart
 from regtrust._priors.base import Keys, Prior
-from regtrust._problem.noise import Noise
+from regtrust._problem.noise import Noise, is_concentrated
 from regtrust._problem.problem import Point, Problem
 
 # Factoring costs the cube of J's rank. Up to the first of these it is as fast as the easiest
 # iterations; up to the second, and to so many entries, it takes over if they turn out slower.
 CHEAP_RANK, AFFORDABLE_RANK, _MOST_ENTRIES = 150, 2000, 4e7
+_QUICK_RANK = 400  # It still takes under a second.
 _RANK_SQUARED_PER_ITERATION = 400  # Measured: where three solves cost what factoring does.
 _MOST_ITERATIONS = 3000  # Of one solve: enough for a condition number of 1e7.
 _NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the weight.
@@ -55,7 +56,9 @@ class Posteriors:
             if self._warm is None:
                 if self._factoring.suffices(choice):
                     return choice
-            elif not (self._warm.effort.exhausted and self._falls_back()):
+            elif not (
+                (self._warm.effort.exhausted or self._is_doubtful(choice)) and self._falls_back()
+            ):
                 return choice
         return None
 
@@ -118,6 +121,13 @@ class Posteriors:
             effects = self.posterior.effects
             self._effects = effects if self._effects is None else np.maximum(effects, self._effects)
         return not self.posterior.blind
+
+    def _is_doubtful(self, choice: Choice) -> bool:
+        """Whether a given sigma may be within reach after all, too far off for the surrogate."""
+        if not (self._warm and self._warm.waited and 0 < self.noise.ceiling < choice.fit.misfit):
+            return False
+        left = self.posterior.residual(choice.gaussian.factors, choice.fit.alpha)
+        return min(self._at.J.shape) <= _QUICK_RANK and is_concentrated(left)
 
     def _falls_back(self) -> bool:
         """Turns from iterating to factoring, if that is affordable."""

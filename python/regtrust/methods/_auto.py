@@ -8,7 +8,7 @@ which is 2σ² times minus the log posterior. Distances are measured by their ef
 
 1. Choose. At each iterate take the c, α and σ of the highest linearized marginal likelihood
    (MacKay 1992). Priors are compared at a noise no lower than the misfit that the step is to leave,
-   and the one in use has a lead that grows with each change, so that none can cycle. Once a step
+   and the one in use has a lead that doubles with each change, so that none can cycle. Once a step
    has failed, no noise is believed that the misfit's recent pace would not soon reach.
 2. Step. Minimize the linearized Φ + damping·‖step‖² within the constraints. The damping leaves a
    share q of the full step's change to the data unmade (Hanke 1997).
@@ -18,8 +18,9 @@ which is 2σ² times minus the log posterior. Distances are measured by their ef
 4. Adapt. After a good step q shrinks. After a rejected one the least damping grows; but first the
    step is solved again with its own error added to r, which bends it along a curved valley
    (Fletcher 1982), for as long as that converges.
-5. Stop when a full step changes the data by a small part of their posterior error σ·√freedom. Once
-   the misfit is what the choice expects, also stop if further steps are needless or useless.
+5. Stop when a full step changes the data by a small part of their posterior error σ·√freedom. Also
+   stop if full steps within that error no longer shrink; and, once the misfit is what the choice
+   expects, if the linearization was exact, or a step fails.
 
 A fit that turns out to need no prior is finished by plain least squares. A few parameters try that
 first, since it does not depend on their units.
@@ -37,6 +38,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from regtrust._base.arrays import EPSILON, Array, norm
+from regtrust._core import Fit, Spectrum
 from regtrust._iteration.linear import Metric
 from regtrust._iteration.run import Linearization
 from regtrust._iteration.status import Status, Stop
@@ -66,6 +68,7 @@ _FINEST = 0.03  # Of a step: a finer linear solve would not spare an iteration.
 _PAST, _AHEAD = 3, 9  # Steps. One slow step proves nothing, and a whole solve takes about nine.
 _HEADWAY = 0.01  # Of the misfit. With less in the time of two solves, a run is lost or cycles.
 _NOTHING = 1e-3  # Of the tolerance or the misfit: a step too short to matter to either.
+_BLOCKED = Stop(Status.STALLED, "No direction lowers the misfit.")
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,51 @@ class _Plan(NamedTuple):
     error: float  # Of the linearization.
 
 
+class _Region:
+    """How far the linearization is trusted, and the choice that is made from it."""
+
+    def __init__(self) -> None:
+        self.q = _FIRST_Q
+        self.damping = 0.0
+        self.weight = 0.0  # α + damping, over the largest eigenvalue, so that it suits any prior.
+        self.least_weight = 0.0
+        self.lead = 0
+        self.resisted = False  # Whether a step has ever failed.
+        self.misfits: list[float] = []
+
+    def search(self, key: Any, misfit: float, size: int) -> Search:
+        misfits, pace, variance = self.misfits, 0.0, misfit**2 / size
+        misfits.append(misfit)
+        if self.resisted and len(misfits) > _PAST:
+            pace = (misfit / misfits[-1 - _PAST] if misfit < misfits[-1 - _PAST] else 1) ** (
+                1 / _PAST
+            )
+        return Search(key, self.lead, self.q**2 * variance, pace ** (2 * _AHEAD) * variance)
+
+    def damp(self, fit: Fit, path: Spectrum) -> float:
+        """Sets the damping, and returns the change to the data that it is to leave unmade."""
+        unmade, least = self.q * path.change(fit.alpha), self.least_weight * path.largest
+        # To hold back less than half of the noise, or by less than half of α, is not worth a step.
+        damping = path.damping(fit.alpha, unmade) if unmade > fit.misfit / 2 else 0.0
+        self.damping = max(damping, least) if least > fit.alpha / 2 else damping
+        self.weight = (fit.alpha + self.damping) / path.largest
+        return unmade
+
+    def shrink(self) -> None:
+        self.least_weight, self.resisted = _RETREAT * self.weight, True
+
+    def grow(self, ratio: float, nonlinearity: float, corrected: bool) -> None:
+        if corrected:  # The step was not too long after all.
+            self.least_weight = min(self.least_weight, self.weight) if self.damping else 0.0
+        if ratio > _GOOD:
+            self.q *= min(self.q, _MARGIN * nonlinearity)
+            self.least_weight /= _RETREAT
+
+    def is_lost(self) -> bool:
+        recent, earlier = self.misfits[-2 * _AHEAD :], self.misfits[: -2 * _AHEAD]
+        return bool(earlier) and min(recent) > (1 - _HEADWAY) * min(earlier)
+
+
 class _Stepper(MethodStepper):
     posteriors: Posteriors
     choice: Choice
@@ -118,12 +166,9 @@ class _Stepper(MethodStepper):
         self.metric = Metric(problem, build_prior("l2", problem.shape).first())
         self.default = isinstance(setup.norm, Sobolev) and is_chosen(setup.norm)
         self.may_drop_prior = self.well_posed or (self.default and stop is None)
+        self.region = _Region()
         self.local: Linearization | None = None
-        self.misfits: list[float] = []
-        self.q = self.nonlinearity = (
-            _FIRST_Q  # The latter is the last step's error over its change.
-        )
-        self.least_weight, self.lead, self.resisted = 0.0, 0, False
+        self.nonlinearity = _FIRST_Q  # The last plan's error, over its change to the data.
         self.bend: Array | None = None  # The error that the next correction is to undo,
         self.unbent = math.inf  # and the size of the part that the last one left.
         self.last_full = math.inf  # How far the last step moved, if it was full and in this prior.
@@ -135,10 +180,15 @@ class _Stepper(MethodStepper):
             return self._end(self.ending)
         if local is not self.local and (instead := self._choose(local)):
             return instead
-        return self._correction() or self._step()
+        if self.bend is not None:
+            step, length = self._solve(math.nan), self.choice.gaussian.length
+            if length(self.solution.u - self.plan.u) <= _CONE * length(self.plan.u - self.u):
+                return step
+        self.bend, self.unbent = None, math.inf
+        return self._solve(self.region.damp(self.choice.fit, self.posteriors.path(self.choice)))
 
     def _choose(self, local: Linearization) -> Stop | Stepper | None:
-        problem, first, self.local = self.problem, self.local is None, local
+        problem, region, first, self.local = self.problem, self.region, self.local is None, local
         if first:
             if self.well_posed and posedness.has_full_rank(problem, local.J):
                 return self._least_squares()
@@ -147,57 +197,44 @@ class _Stepper(MethodStepper):
             self.posteriors = Posteriors(problem, prior, self.noise)
             self.u = self.posteriors.coordinates(local.point)
         key = self.posteriors.prior.start if first else self.choice.gaussian.key
-        choice = self.posteriors.choose(local.point, self.u, self._search(key))
+        search = region.search(key, local.point.misfit, problem.m)
+        choice = self.posteriors.choose(local.point, self.u, search)
         if choice is None:
-            return Stop(Status.STALLED, "No direction lowers the misfit.")
+            return _BLOCKED
         self.choice = choice
         self.tolerance = _SETTLED * math.sqrt(choice.fit.variance * max(choice.fit.freedom, 1))
         if choice.gaussian.key != key and not first:
-            self.lead, self.last_full = self.lead + 1, math.inf
+            region.lead, self.last_full = max(2 * region.lead, 1), math.inf
         if choice.gaussian.key == OWN and self._needs_no_prior():
             return self._least_squares()
         return None
 
-    def _search(self, key: Any) -> Search:
-        misfits, pace = self.misfits, 0.0
-        misfits.append(self.point.misfit)
-        if self.resisted and len(misfits) > _PAST and misfits[-1]:
-            pace = min(1, misfits[-1] / (misfits[-1 - _PAST] or misfits[-1])) ** (1 / _PAST)
-        variance = misfits[-1] ** 2 / self.problem.m
-        return Search(key, self.lead, self.q**2 * variance, pace ** (2 * _AHEAD) * variance)
-
-    def _step(self) -> Step:
-        fit, path = self.choice.fit, self.posteriors.path(self.choice)
-        unmade, least = self.q * path.change(fit.alpha), self.least_weight * path.largest
-        # To hold back less than half of the noise, or by less than half of α, is not worth a step.
-        damping = path.damping(fit.alpha, unmade) if unmade > fit.misfit / 2 else 0.0
-        self.damping = max(damping, least) if least > fit.alpha / 2 else damping
-        self.weight = (
-            fit.alpha + self.damping
-        ) / path.largest  # So it means the same in any prior.
-        self.bend, self.unbent = None, math.inf
-        return self._solve(unmade)
-
-    def _correction(self) -> Step | None:
-        if self.bend is None:
-            return None
-        step, length = self._solve(math.nan), self.choice.gaussian.length
-        small = length(self.solution.u - self.plan.u) <= _CONE * length(self.plan.u - self.u)
-        return step if small else None
-
     def _solve(self, radius: float) -> Step:
-        choice, damping = self.choice, self.damping
+        choice, damping = self.choice, self.region.damping
         tolerance = Tolerance(_INNER * self.tolerance, max(self.nonlinearity / _MARGIN, _FINEST))
-        found = self.posteriors.minimize(choice, damping, tolerance, self.bend)
-        self.solution = found
+        found = self.solution = self.posteriors.minimize(choice, damping, tolerance, self.bend)
         return Step(found.x, radius, choice.fit.alpha + damping, found.iterations)
 
     def update(self, trial: Trial) -> bool:
-        fit, change, u = self.choice.fit, self.choice.gaussian.change, self.solution.u
         bend, corrected = trial.point.residual - self.point.residual - trial.image, self.bend
         error = norm(bend if corrected is None else bend - corrected)
         error = error if trial.point.misfit < math.inf else math.inf
-        if corrected is None:
+        accepted = self._judge(trial, error)
+        self.ending = self._ending(trial.point if accepted else self.point, accepted)
+        if accepted:
+            self.region.grow(trial.ratio, self.nonlinearity, corrected is not None)
+            self.u, self.bend = self.solution.u, None
+            self.last_full = math.inf if self.region.damping else self.plan.moved
+        else:
+            self.region.shrink()
+            self.bend, self.unbent = bend if error < _CONE**2 * self.unbent else None, error
+            self.posteriors.measure_excess(self.choice, Tolerance(self.tolerance, _FINEST))
+        return accepted
+
+    def _judge(self, trial: Trial, error: float) -> bool:
+        """A corrected step is held to the prediction for the plan."""
+        fit, change, u = self.choice.fit, self.choice.gaussian.change, self.solution.u
+        if self.bend is None:
             moved, reduction = norm(trial.image), 2 * trial.predicted_reduction
             # Just after a change of prior its term is vast, and would excuse any misfit.
             saving = min(fit.alpha * change(u, self.u), self.point.misfit**2)
@@ -205,52 +242,34 @@ class _Stepper(MethodStepper):
             self.nonlinearity = min(error / moved, 1) if moved else 0.0
         plan = self.plan
         surprise = plan.reduction - 2 * trial.actual_reduction
-        surprise += 0.0 if corrected is None else fit.alpha * change(plan.u, u)
+        surprise += 0.0 if self.bend is None else fit.alpha * change(plan.u, u)
         trial.ratio = 1 - surprise / plan.fall if plan.fall else 1.0
         linear = error <= max(_CONE * plan.moved, fit.misfit)
-        accepted = trial.ratio > _GOOD or (trial.ratio > _ACCEPTABLE and linear)
-        self.ending = self._ending(trial.point if accepted else self.point, accepted)
-
-        if not accepted:
-            converges = error < _CONE**2 * self.unbent
-            self.bend, self.unbent = bend if converges else None, error
-            self.least_weight, self.resisted = _RETREAT * self.weight, True
-            self.posteriors.measure_excess(self.choice, Tolerance(self.tolerance, _FINEST))
-            return False
-        if corrected is not None:  # The step was not too long after all.
-            self.least_weight = min(self.least_weight, self.weight) if self.damping else 0.0
-        if trial.ratio > _GOOD:
-            self.q *= min(self.q, _MARGIN * self.nonlinearity)
-            self.least_weight /= _RETREAT
-        self.u, self.bend = u, None
-        self.last_full = math.inf if self.damping else plan.moved
-        return True
+        return trial.ratio > _GOOD or (trial.ratio > _ACCEPTABLE and linear)
 
     def _ending(self, here: Point, accepted: bool) -> Stop | None:
-        fit, moved, tolerance = self.choice.fit, self.plan.moved, self.tolerance
+        fit, region = self.choice.fit, self.region
+        moved, tolerance = self.plan.moved, self.tolerance
         scatter = fit.variance * math.sqrt(2 * self.problem.m)  # Of the squared misfit.
-        near = abs(here.misfit**2 - fit.misfit**2) <= scatter
-        if moved == 0 and len(self.misfits) == 1 and not near and fit.freedom >= 1:
-            return Stop(Status.STALLED, "No direction lowers the misfit.")
-        needless = self.plan.error <= tolerance and self.posteriors.is_final(self.choice)
-        useless = not accepted or moved <= tolerance
-        if accepted and not self.damping:
-            settled = moved <= tolerance or (near and (needless or moved >= self.last_full))
+        near, small = abs(here.misfit**2 - fit.misfit**2) <= scatter, moved <= tolerance
+        if moved == 0 and len(region.misfits) == 1 and not near and fit.freedom >= 1:
+            return _BLOCKED
+        if accepted and not region.damping:
+            needless = self.plan.error <= tolerance and self.posteriors.is_final(self.choice)
+            useless = moved >= self.last_full and (near or _SETTLED * moved <= tolerance)
+            settled = small or (near and needless) or useless
         else:
-            settled = (near and useless) or (moved <= tolerance and here.misfit <= fit.misfit)
+            settled = (near and (small or not accepted)) or (small and here.misfit <= fit.misfit)
         if settled and not self.posteriors.is_provisional():
+            short = fit.misfit <= self.noise.ceiling < here.misfit  # Of a level within reach.
             if not self.solution.converged:
                 return Stop(Status.STALLED, "The linear solves do not converge.")
-            short = fit.misfit <= self.noise.ceiling < here.misfit  # Of a level within reach.
             if not short or moved <= _NOTHING * tolerance:
                 return Stop(Status.NOISE_LEVEL, "The misfit is at the estimated noise level.")
-        recent, earlier = self.misfits[-2 * _AHEAD :], self.misfits[: -2 * _AHEAD]
-        if earlier and min(recent) > (1 - _HEADWAY) * min(earlier):
-            return Stop(Status.STALLED, "The misfit has stopped falling.")
-        stuck = moved <= _NOTHING * min(tolerance, here.misfit) or self.weight * EPSILON > 1
-        return (
-            Stop(Status.STALLED, "No step lowers the misfit.") if stuck and not accepted else None
-        )
+        stuck = moved <= _NOTHING * min(tolerance, here.misfit) or region.weight * EPSILON > 1
+        if region.is_lost() or (stuck and not accepted):
+            return Stop(Status.STALLED, "No step lowers the misfit.")
+        return None
 
     def _end(self, stop: Stop) -> Stop | Stepper:
         if self.well_posed or (stop.status.success and self._needs_no_prior()):
@@ -259,11 +278,9 @@ class _Stepper(MethodStepper):
             return stop
         if self.point.misfit <= self.noise.ceiling:
             return Stop(Status.NOISE_LEVEL, "The misfit is at the noise level.")
-        return (
-            Stop(Status.STALLED, "The noise level is out of reach.")
-            if stop.status.success
-            else stop
-        )
+        if stop.status.success:
+            return Stop(Status.STALLED, "The noise level is out of reach.")
+        return stop
 
     def _needs_no_prior(self) -> bool:
         if self.well_posed or not self.may_drop_prior:

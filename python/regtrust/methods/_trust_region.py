@@ -65,7 +65,8 @@ class TrustRegion(RadiusRule):
     min_predicted_reduction : also stop when a step predicts no more than this (section 5).
     residual_tolerance : also stop at this residual norm: the test for exact data (section 2).
     c1 : the radius grows only after a step with ‖r + J·step‖ ≥ c1·‖r‖, which is (34), the
-        assumption under which the method regularizes. 0 always grows it.
+        assumption under which the method regularizes; 0 always grows it. The last step spends its
+        whole radius on noise, and the default holds that to about 5% of the way from x0.
     alpha0, rtol : the first α that Newton's method tries, and its tolerance on ‖step‖.
     """
 
