@@ -216,10 +216,7 @@ void bind_evidence(py::module_& module) {
       .def_readonly("values", &Spectrum::values)
       .def_readwrite("lowest", &Spectrum::lowest)
       .def_readwrite("highest", &Spectrum::highest)
-      .def_property_readonly(
-          "largest",
-          [](const Spectrum& s) { return (s.counts > 0).select(s.values, 0).maxCoeff(); })
-      .def("add", &Spectrum::add)
+      .def_property_readonly("largest", [](const Spectrum& s) { return s.values.maxCoeff(); })
       .def("at", &Spectrum::at)
       .def("weigh", &Spectrum::weigh)
       .def("alpha_for_misfit", &Spectrum::alpha_for_misfit)

@@ -106,14 +106,6 @@ class Profile {
 
 }  // namespace
 
-void Spectrum::add(double value, double datum, double own_residual) {
-  const auto append = [](Eigen::ArrayXd& array, double entry) {
-    array.conservativeResize(array.size() + 1);
-    array[array.size() - 1] = entry;
-  };
-  append(values, value), append(data, datum), append(residual, own_residual), append(counts, 0);
-}
-
 Fit Spectrum::at(double alpha, double variance) const {
   return Profile(*this, variance, 0, 0).fit(sum(*this, alpha));
 }

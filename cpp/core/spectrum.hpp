@@ -41,9 +41,6 @@ struct Spectrum {
   // The largest; at first, one at which the data move u by a negligible share.
   double highest = values.size() ? std::max(1e4 * values.maxCoeff(), lowest) : lowest;
 
-  // One more mode, which adds to the objective but stands for no parameter.
-  void add(double value, double data, double residual);
-
   Fit at(double alpha, double variance) const;
 
   // Both fits keep the prior's scale, sigma^2 / alpha, at or above `least_scale`.

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy.optimize import least_squares
 
 import regtrust
@@ -66,6 +67,18 @@ def test_slow_inner_solves_give_way_to_factoring(monkeypatch):
     assert trial.error(result.x) < 0.1
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("bounds", [None, (0, np.inf)])
+def test_a_large_operator_without_any_structure(seed, bounds):
+    random, n = np.random.default_rng(seed), 170
+    U, V = (np.linalg.qr(random.normal(size=(size, n)))[0] for size in (210, n))
+    K, truth = U * np.geomspace(1, 1e-3, n) @ V.T, np.maximum(np.sin(np.arange(n) / 9), 0)
+    data = K @ truth + 1e-6 * random.normal(size=210)
+    result = regtrust.solve(lambda x: K @ x, data, 0 * truth, jac=lambda x: K, bounds=bounds)
+    assert result.success and result.sigma == pytest.approx(1e-6, rel=0.4)
+    assert rms(result.x - truth) < 0.01
+
+
 @pytest.mark.parametrize("n", [2, 3, 4, 8, 24, 32, 33])
 @pytest.mark.parametrize("start", ["level", "erratic"])
 def test_few_unknowns_are_regularized_too(n, start):
@@ -88,6 +101,13 @@ FITS = {
         [0.1, 0.01, 0.02],
         1,
     ),
+    "power": (lambda p: p[0] * (T + 1) ** p[1] + p[2], [2, 0.5, 1], [1, 1, 0], 0.1),
+    "two peaks": (
+        lambda p: sum(a * np.exp(-((T - c) ** 2) / 2 / w**2) for a, c, w in (p[:3], p[3:])),
+        [2, 4, 1, 1.5, 6, 1.2],
+        [1.6, 3.5, 1.3, 1.2, 7, 0.9],
+        0.02,
+    ),
     "alike": (lambda p: p[0] * T + p[1] * np.sin(T), [2, 1.5], [2.05, 1.4], 0.3),
     "peak": (
         lambda p: p[0] * np.exp(-(((T - p[1]) / p[2]) ** 2)) + p[3] + p[4] * T,
@@ -101,7 +121,7 @@ FITS = {
 @pytest.mark.parametrize("name", FITS)
 def test_a_few_parameters_get_the_least_squares_fit(name):
     model, truth, x0, sigma = FITS[name]
-    data = model(truth) + sigma * np.random.default_rng(0).normal(size=T.size)
+    data = model(np.array(truth)) + sigma * np.random.default_rng(0).normal(size=T.size)
     expected = least_squares(lambda p: model(p) - data, truth, xtol=1e-14, ftol=1e-14).x
     for given in (sigma, None):
         result = regtrust.solve(model, data, x0, sigma=given)
@@ -153,3 +173,35 @@ def test_the_first_paper_s_method_regularizes():
         return problem.error(regtrust.solve(*given, delta=0.005, method=method, stop=stop).x)
 
     assert error("trust-region") < 0.2 and error(regtrust.methods.TrustRegion(c1=0)) > 0.5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_loose_bounds_do_not_pass_for_noise_after_a_poor_first_linearization(seed):
+    blur, random = Blur(n=50, m=90), np.random.default_rng(seed)
+    truth = 3 * np.exp(-(((np.linspace(0, 1, 50) - random.uniform(0.2, 0.8)) / 0.1) ** 2))
+    data = blur.A @ np.exp(truth) + 1e-3 * random.normal(size=90)
+    result = regtrust.solve(lambda x: blur.A @ np.exp(x), data, 0 * truth, bounds=(0, 4))
+    assert result.success and result.sigma == pytest.approx(1e-3, rel=0.3)
+
+
+@pytest.mark.parametrize("options", [{}, {"delta": 0}])
+def test_exact_data_of_a_high_rank(options):
+    trial = families.sharp_blur((170,), 0)
+    given = (trial.model, trial.model(trial.truth), trial.x0)
+    result = regtrust.solve(*given, jac=trial.jac, **options)
+    assert result.success and trial.error(result.x) < 1e-4
+
+
+@pytest.mark.parametrize("n", [2, 30, 2500])
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+def test_a_start_where_the_jacobian_vanishes(n, form):
+    A = np.random.default_rng(0).normal(size=(300, n))
+    given = (lambda x: A @ x**2, A.sum(axis=1), np.zeros(n))
+    result = regtrust.solve(*given, jac=lambda x: form(2 * A * x))
+    assert result.status == "stalled" and "try another x0" in result.message
+
+
+def test_parameters_that_the_data_do_not_separate_have_no_error_bar():
+    data = 3 * np.exp(-0.7 * T) + 0.02 * np.random.default_rng(0).normal(size=T.size)
+    result = regtrust.solve(lambda p: p[0] * np.exp(-p[1] * T), data, np.ones(3))
+    assert result.success and np.isfinite(result.std()).tolist() == [True, True, False]

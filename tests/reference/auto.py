@@ -71,7 +71,7 @@ def choose(members, key, lead, sigma, coarse, least):
     """Rule 1. `members` holds each key's evidence. Returns a key, and the fit to step toward."""
     given, m = sigma and sigma**2, members[key].d.size
     ceiling = np.sqrt(given * chi2.ppf(0.999, m)) if sigma else 0
-    floor, charge = max(coarse, least), {k: 2 * (k[0] > 0) for k in members}
+    floor, charge = max(coarse, least, given or 0), {k: 2 * (k[0] > 0) for k in members}
     free = {k: own.likeliest(None, floor) for k, own in members.items()}
     scores = {k: free[k].score + charge[k] + DECISIVE for k in members}
     trusted = set()
@@ -83,7 +83,7 @@ def choose(members, key, lead, sigma, coarse, least):
         within &= np.mean(left**4) / np.mean(left**2) ** 2 > 3 + 6.18 * np.sqrt(24 / m)
         if within and held[k].score + charge[k] > scores[j]:
             held[k].score = scores[j] - DECISIVE - charge[k]
-        trusted = {k for k in members if held[k].score + charge[k] < scores[k] and floor <= given}
+        trusted = {k for k in members if held[k].score + charge[k] < scores[k] and floor == given}
         scores = {k: min(scores[k], held[k].score + charge[k]) for k in members}
     key = min(scores, key=lambda k: scores[k] - lead * (k == key))
     own = members[key]

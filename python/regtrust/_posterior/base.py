@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from regtrust._base.arrays import Array
 from regtrust._base.operators import Jacobian
 from regtrust._core import Fit, Spectrum
-from regtrust._posterior.excess import Excess
 from regtrust._priors.base import DECISIVE, Gaussian, Prior
 from regtrust._problem.problem import Point, Problem
 
@@ -67,7 +66,7 @@ class Tolerance(NamedTuple):
 class Solution(NamedTuple):
     u: Array
     x: Array
-    excess: Excess | None = None
+    excess: float = 0.0  # What the constraints add to the squared misfit of a full step.
     iterations: int = 0
     converged: bool = True
 

@@ -74,6 +74,7 @@ def _evened(J: Jacobian, even: bool) -> Jacobian:
 
 
 def _project(J: Jacobian, residual: Array, basis: Array) -> Compressed:
+    basis = basis if len(basis) else np.eye(1, residual.size)  # J is zero.
     inside = basis @ residual
     return Compressed(basis @ J, inside, norm(residual - inside @ basis) ** 2, basis.dot)
 

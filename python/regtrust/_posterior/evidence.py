@@ -101,7 +101,7 @@ def _compare(
     if problem.spread:
         scales = problem.spread**2 / (factors @ prior.band_shares)
     least = max(posterior.least_variance, search.least_variance)
-    floor = max(least, search.coarse_variance)
+    floor = max(least, search.coarse_variance, given)
     limits = _core.NoiseLimits(given or math.nan, floor, _most_freedom(problem))
     free, held = _core.scores(spectra, limits, scales) + prior.charges(keys)
     j, k = free.argmin(), held.argmin()
@@ -115,7 +115,11 @@ def _compare(
     if search.lead and search.key in keys:
         totals[keys.index(search.key)] -= search.lead
     k = totals.argmin()
-    trusted = floor <= given and held[k] < free[k] + DECISIVE  # A higher floor does not test it.
+    # A surrogate counts a large misfit once in every band, and so would go rough, with no way back.
+    if posterior.least_variance and spectra[k].weigh(limits, scales[k]).estimated.variance <= floor:
+        totals[[key != search.key and prior.is_rough(key) for key in keys]] = math.inf
+        k = totals.argmin()
+    trusted = floor == given and held[k] < free[k] + DECISIVE  # A higher floor does not test it.
     best = _Candidate(keys[k], trusted, factors[k], spectra[k], scales[k], least)
     return dict(zip(keys, totals.tolist(), strict=True)), best
 

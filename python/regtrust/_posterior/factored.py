@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._base.arrays import Array, norm
+from regtrust._base.arrays import EPSILON, Array, norm
 from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
 from regtrust._posterior.compression import Compressed, compress
 from regtrust._posterior.constraints import constrain
-from regtrust._posterior.excess import Excess
 from regtrust._priors.base import Gaussian
 
 _EXACT_DEVIATIONS = 4000  # Entries; past this, samples are cheaper than a solve for each.
@@ -24,6 +23,7 @@ _SAMPLES, _SAMPLE_BATCH = 200, 10  # They give each deviation to 5%.
 _REFINEMENTS = 2
 # A direction of J is dropped if all of x, turned that way, moves the data by this share of sigma.
 _NEGLIGIBLE = 0.1
+_UNSEEN = 1e-6  # Of α, for its eigenvalue: x would move that way by a thousandth of its error.
 _FIRST_TOLERANCE, _LOOSEST = 1e-5, 1e-4  # They suit noise of 0.1%, and keep weak entries in sight.
 _TIGHTEST = 1e-14  # Rounding.
 _SLACK = 10  # A spectrum is redone if it is within this ratio of its limits.
@@ -34,7 +34,7 @@ class Factoring:
 
     def __init__(self, most_rank: int) -> None:
         self.most_rank, self._rank = most_rank, 0
-        self._tolerance, self._precise = _FIRST_TOLERANCE, False
+        self._tolerance, self._loosest, self._precise = _FIRST_TOLERANCE, _LOOSEST, False
 
     def build(self, at: Iterate, unexplained: float) -> FactoredPosterior | None:
         """None if that takes over `most_rank` rows."""
@@ -55,7 +55,10 @@ class Factoring:
         self._precise |= min(fit.alpha for fit in fits) < _SLACK * choice.spectrum.lowest
         if not self._whole and self._signal:
             sigma = math.sqrt(min(fit.variance for fit in fits))
-            self._tolerance = min(max(_NEGLIGIBLE * sigma / self._signal, _TIGHTEST), _LOOSEST)
+            weakest = choice.spectrum.values.min() - EPSILON * self._rank * choice.spectrum.largest
+            if weakest > _SLACK**2 * _UNSEEN * choice.fit.alpha:
+                self._loosest = used * math.sqrt(_UNSEEN * choice.fit.alpha / weakest)
+            self._tolerance = max(min(_NEGLIGIBLE * sigma / self._signal, self._loosest), _TIGHTEST)
         return self._precise == precise and _SLACK * self._tolerance >= used
 
 
@@ -114,9 +117,7 @@ class FactoredPosterior(Posterior):
         if found is None:
             return None
         before, after = (norm(self._modes.dot(own) - data) for own in (u, found.u))
-        excess = None
-        if not damping:
-            excess = Excess.between(u, found.u, after**2 - before**2, choice.gaussian, weight)
+        excess = max(0.0, after**2 - before**2)
         clipped = norm(self._rows.dot(found.gap)) ** 2  # It must be within the posterior error.
         return Solution(
             found.u, found.x, excess, 0, clipped <= choice.fit.variance * max(choice.fit.freedom, 1)

@@ -14,7 +14,6 @@ from regtrust._base.operators import rough
 from regtrust._core import Spectrum
 from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
 from regtrust._posterior.equations import Effort, Equations
-from regtrust._posterior.excess import Excess
 from regtrust._posterior.preconditioner import Coarse, Preconditioner
 from regtrust._posterior.surrogate import RANGE, Sums, Surrogate
 from regtrust._priors.base import Gaussian
@@ -39,21 +38,20 @@ class WarmStart:
     freedom: float = _FIRST_FREEDOM
     reach: float = _REACH
     growth: float = _REACH  # Of the freedom, from the choice before.
-    excess: Excess | None = None
+    excess: float = 0.0
     coarse: Coarse | None = None
     minimizer: Array | None = None
     responses: tuple[Any, ...] = (None, None)
+    far: bool = False  # Whether the last choice pressed on toward the edge of its reach.
     waited: bool = False  # Whether the last step was not held back by damping.
 
-    @property
-    def far(self) -> bool:
-        return max(self.growth, 1 / self.growth) ** 2 > _REACH
-
     def adopt(self, choice: Choice, growth: float) -> None:
-        """A choice that turns back may next go only half as far, so that none can cycle."""
-        turned = (growth > 1) != (self.growth > 1)
-        halfway = max(self.growth, 1 / self.growth) ** 0.5
-        self.reach = halfway if turned else min(self.reach**2, _REACH)
+        """A choice that turns back at a steady noise halves its reach, so that none can cycle."""
+        steady = self.variance / 2 < choice.fit.variance < 2 * self.variance
+        turned = steady and (growth > 1) != (self.growth > 1)
+        move = max(growth, 1 / growth) ** 2
+        self.far = move > (_REACH if turned else self.reach)
+        self.reach = self.reach**0.5 if turned else min(self.reach**2, _REACH)
         self.gaussian, self.alpha, self.growth = choice.gaussian, choice.fit.alpha, growth
         self.variance, self.freedom = choice.fit.variance, choice.fit.freedom
 
@@ -104,7 +102,7 @@ class IterativePosterior(Posterior):
             self._gradient + precisions * at.u, self._guess(), error * warm.variance
         )
         warm.minimizer, self._left = at.u + found.u, self._residual + found.image
-        self.least_variance = ((at.point.misfit / _REACH) ** 2 + self._unexplained) / at.problem.m
+        self.least_variance = (at.point.misfit / _REACH) ** 2 / at.problem.m
 
         roots, signs = np.sqrt(precisions), _signs(1, prior.modes)
         forces = (roots * signs, prior.analyze(_signs(2, at.problem.m) @ self._J))
@@ -156,7 +154,7 @@ class IterativePosterior(Posterior):
             solve = equations.solve_feasibly if at.problem.constrained else equations.solve
             u = at.u + solve(gradient, self._guess(), *errors).u
         else:
-            u = self._full_step(choice, equations, gradient, errors)
+            u = self._full_step(equations, gradient, errors)
         if choice.gaussian is not warm.gaussian:
             warm.adopt(choice, self._surrogate.growth(fit.freedom))
         warm.waited = damping <= fit.alpha * _REACH**2
@@ -165,18 +163,16 @@ class IterativePosterior(Posterior):
         return Solution(u, x, warm.excess, iterations, effort.converged)
 
     def _full_step(
-        self, choice: Choice, equations: Equations, gradient: Array, errors: tuple[float, float]
+        self, equations: Equations, gradient: Array, errors: tuple[float, float]
     ) -> Array:
         """Its minimizers, free and constrained, also start the next iterate's solves."""
         at, warm = self._at, self._warm
         found = free = equations.solve(gradient, self._guess(), *errors)
-        warm.minimizer, warm.excess = at.u + free.u, None
+        warm.minimizer, warm.excess = at.u + free.u, 0.0
         if at.problem.constrained and at.outside(at.prior.synthesize(warm.minimizer)).any():
             found = equations.solve_feasibly(gradient, free.u, *errors)
             before, after = (norm(self._residual + own.image) ** 2 for own in (free, found))
-            warm.excess = Excess.between(
-                warm.minimizer, at.u + found.u, after - before, choice.gaussian, choice.fit.alpha
-            )
+            warm.excess = max(0.0, after - before)
         warm.effort.multipliers = found.multipliers
         return at.u + found.u
 

@@ -38,9 +38,13 @@ def looks_like_parameters(problem: Problem) -> bool:
     x0 = problem.x0
     if x0.size > min(problem.m, FEW_UNKNOWNS):
         return False
-    return x0.size <= _TOO_FEW_TO_SMOOTH or (
-        x0.size in problem.shape and _jumps(np.abs(x0[x0 != 0]))
-    )
+    return x0.size <= _TOO_FEW_TO_SMOOTH or (x0.size in problem.shape and _is_erratic(x0))
+
+
+def _is_erratic(x: Array) -> bool:
+    """Whether a typical entry departs from its neighbours' mean by over a quarter of its size."""
+    bends = np.abs(np.diff(x, 2)) / 2
+    return bool(np.median(bends) > np.median(np.abs(x)) / 4 > 0) or _jumps(np.abs(x[x != 0]))
 
 
 def _jumps(sizes: Array) -> bool:
@@ -68,22 +72,30 @@ class Regression(NamedTuple):
     sizes: Array  # Of J's columns.
     gain: float  # What it takes from the squared misfit,
     rest: float  # and what it leaves.
+    unique: bool  # If not, it is the nearest fit, and the errors leave out the free directions.
 
     @classmethod
     def at(cls, problem: Problem, point: Point) -> Regression | None:
-        """None if there is no single fit."""
+        """None if it is too large, or if there are too few data."""
         free: Any = slice(None) if problem.bounds is None else np.less(*problem.bounds)
         if not 0 < point.x[free].size <= min(problem.m, _MOST_WELL_POSED):
             return None
         J = to_dense(problem.jacobian(point))[:, free]
-        if not (sizes := column_norms(J)).all():
+        if not (sizes := column_norms(J)).any():
             return None
+        sizes = np.where(sizes > 0, sizes, np.inf)
         U, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)
-        if not values[-1] > 1e-14 * values[0]:
-            return None
-        inside, inverse = point.residual @ U, Vt / values[:, None] / sizes
-        x, rest = point.x[free] - inside @ inverse, norm(point.residual - U @ inside) ** 2
-        return cls(free, x, column_norms(inverse), sizes, norm(inside) ** 2, rest)
+        seen = values > 1e-14 * values[0]  # The rest is rounding.
+        inside, inverse = point.residual @ U[:, seen], Vt[seen] / values[seen, None] / sizes
+        x, gain = point.x[free] - inside @ inverse, norm(inside) ** 2
+        rest = norm(point.residual - U[:, seen] @ inside) ** 2
+        return cls(free, x, column_norms(inverse), sizes, gain, rest, bool(seen.all()))
+
+
+def _is_redundant(problem: Problem, fit: Regression) -> bool:
+    """Whether the model itself has a free direction, and not only the place where x has got to."""
+    first = None if fit.unique else Regression.at(problem, problem.start())
+    return first is not None and not first.unique
 
 
 def is_well_posed(problem: Problem, point: Point, noise: Noise, choice: Choice | None) -> bool:
@@ -104,16 +116,22 @@ def is_well_posed(problem: Problem, point: Point, noise: Noise, choice: Choice |
     else:
         return own_units or n <= _TOO_FEW_TO_SMOOTH
 
-    # A start that tells the entries apart shows that each one's own size means something.
+    # Separate guesses for a few parameters are best helped only if the data do worse than they.
     errors, told = sigma * fit.errors, bool(np.ptp(reference))
-    sizes = np.maximum(np.abs(fit.x), np.abs(reference))
-    if told and n <= FEW_UNKNOWNS and _jumps(sizes) and (_DETECTED * errors <= sizes).all():
-        return True
+    if reference.any() and looks_like_parameters(problem) and (told or _is_redundant(problem, fit)):
+        # A start of zero is known only as well as it would take to rival the others' effect.
+        guesses = np.abs(reference)
+        effect = (guesses * fit.sizes)[fit.sizes < np.inf].max()
+        guesses = np.where(guesses > 0, guesses, effect / fit.sizes)
+        if (errors <= np.maximum(guesses, np.abs(fit.x) / _DETECTED)).all():
+            return True
+    if not fit.unique:
+        return False
     units: Any = fit.sizes if own_units else 1.0
     if problem.x_scale is not None:
         units = 1 / problem.x_scale[fit.free]
     x, error, distance = fit.x * units, norm(errors * units), norm((fit.x - reference) * units)
     if own_units:
         return error <= max(distance, norm(x)) / _DETECTED
-    whole = freedom < 1 or (told and n <= _TOO_FEW_TO_SMOOTH)
+    whole = freedom < 1
     return error <= max(distance / _CLEAR, norm(x if whole else x - x.mean()) / _PRECISE)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from regtrust._base.arrays import Array
@@ -10,7 +12,6 @@ from regtrust._core import Spectrum
 from regtrust._posterior import evidence
 from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
 from regtrust._posterior.equations import Effort
-from regtrust._posterior.excess import Excess
 from regtrust._posterior.factored import Factoring
 from regtrust._posterior.iterative import IterativePosterior, WarmStart
 from regtrust._priors.base import Keys, Prior
@@ -23,6 +24,7 @@ CHEAP_RANK, AFFORDABLE_RANK, _MOST_ENTRIES = 150, 2000, 4e7
 _QUICK_RANK = 400  # It still takes under a second.
 _RANK_SQUARED_PER_ITERATION = 400  # Measured: where three solves cost what factoring does.
 _MOST_ITERATIONS = 3000  # Of one solve: enough for a condition number of 1e7.
+_MISLEADING = 0.2  # Of the squared misfit: it puts sigma off by a tenth.
 _NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the weight.
 
 
@@ -36,8 +38,8 @@ class Posteriors:
         self._affordable = int(min(AFFORDABLE_RANK, _MOST_ENTRIES / max(problem.m, prior.size)))
         self._factoring = Factoring(min(CHEAP_RANK, self._affordable))
         self._warm: WarmStart | None = None  # While the posterior is iterative.
-        self._excess: Excess | None = None
-        self._assumed: Excess | None = None  # The excess that the last choice was made with.
+        # What the constraints add to the squared misfit counts as noise.
+        self._excess = self._assumed = 0.0  # As last measured, and as in the last choice.
         self._effects: Array | None = None
 
     def coordinates(self, point: Point) -> Array:
@@ -53,6 +55,7 @@ class Posteriors:
         self._measured = not problem.constrained
         while self._build():
             choice = evidence.choose(problem, self.prior, self.noise, self._members, search)
+            self._guessed = choice.fit.variance <= self.posterior.least_variance
             if self._warm is None:
                 if self._factoring.suffices(choice):
                     return choice
@@ -64,15 +67,24 @@ class Posteriors:
 
     def is_final(self, choice: Choice) -> bool:
         """Whether only a change in J could change the choice."""
-        found, assumed = (own.misfit2 if own else 0.0 for own in (self._excess, self._assumed))
-        return self._warm is None and abs(found - assumed) <= _NOTICEABLE * choice.fit.misfit**2
+        return self._warm is None and abs(self._relief(choice)) <= _NOTICEABLE
 
-    def is_provisional(self) -> bool:
-        """Whether the last choice is far from where it was measured, or a solve was cut short."""
+    def is_provisional(self, choice: Choice) -> bool:
+        """Whether it was a far guess, or took too much for noise, or a solve was cut short."""
+        if self._guessed or self._relief(choice) > _MISLEADING:
+            return True
         if self._warm is None:
             return False
-        effort = self._warm.effort
-        return self._warm.far or not (effort.converged or effort.exhausted)
+        return self._warm.far or not (self._warm.effort.converged or self._warm.effort.exhausted)
+
+    def _relief(self, choice: Choice) -> float:
+        """By how much the constraints cost less than assumed, as a share of the squared misfit."""
+        return (self._assumed - self._excess) / (choice.fit.misfit**2 or 1)
+
+    def noise_level(self, misfit: float, choice: Choice) -> float:
+        """The fit absorbs noise in each parameter, but not where the constraints hold it back."""
+        m, free = self.problem.m, misfit**2 - self._excess
+        return math.sqrt(max(free / max(m - choice.fit.freedom, 1), misfit**2 / m))
 
     def path(self, choice: Choice) -> Spectrum:
         return self.posterior.path(choice)
@@ -81,39 +93,41 @@ class Posteriors:
         self, choice: Choice, damping: float, tolerance: Tolerance, bend: Array | None = None
     ) -> Solution:
         found = self.posterior.minimize(choice, damping, tolerance, bend)
-        if found is None:
+        if found is None:  # Too many constraints to factor.
             self._affordable = self._factoring.most_rank = 0
-        if found is None or (self._warm and self._warm.effort.exhausted and self._falls_back()):
+            self._guessed = True
             self._build()
             return self.minimize(choice, damping, tolerance, bend)
+        if self._warm and self._warm.effort.exhausted and self._falls_back():
+            self._guessed = True
         if bend is None and not damping:
             self._excess, self._measured = found.excess, True
         return found
 
-    def measure_excess(self, choice: Choice, tolerance: Tolerance) -> None:
-        """Only a full step shows what the constraints cost, so without one it must be asked for."""
-        if not self._measured:
+    def measure_excess(self, choice: Choice, tolerance: Tolerance, wanted: bool) -> None:
+        """Only a full step shows what the constraints cost, so without one it must be asked for.
+
+        An excess holds only near the iterate where it was measured, so one in use is renewed.
+        """
+        if not self._measured and (wanted or self._excess):
             self.minimize(choice, 0.0, tolerance)
 
     def _members(self, keys: Keys) -> evidence.Members:
         factors = self.prior.factors(keys, self._effects)
-        spectra = self.posterior.spectra(factors)
-        if self._excess:
-            self._excess.add_to(spectra, factors)
-        return evidence.Members(factors, spectra, self.posterior)
+        return evidence.Members(factors, self.posterior.spectra(factors), self.posterior)
 
     def _build(self) -> bool:
         """False if J is zero."""
         at, problem = self._at, self.problem
         vars(self).pop("posterior", None)  # Frees the last before the next is made.
-        rounding = (problem.precision * problem.data_norm) ** 2
-        factored = None if self._warm else self._factoring.build(at, rounding)
+        unexplained = self._assumed + (problem.precision * problem.data_norm) ** 2
+        factored = None if self._warm else self._factoring.build(at, unexplained)
         if factored is None:
             limit, rank = _MOST_ITERATIONS, min(at.J.shape)
             if rank <= self._affordable:
                 limit = max(rank, CHEAP_RANK) ** 2 // _RANK_SQUARED_PER_ITERATION
             self._warm = self._warm or WarmStart(Effort(limit))
-            self.posterior = IterativePosterior(at, rounding, self._warm)
+            self.posterior = IterativePosterior(at, unexplained, self._warm)
         else:
             self.posterior = factored
         if not self.prior.in_one_unit:

@@ -89,6 +89,10 @@ class Prior:
         """Whether this member ties entries of x to each other."""
         return False
 
+    def is_rough(self, key: Any) -> bool:
+        """Whether this member is rougher in kind than the one to start from."""
+        return False
+
     def lattices(self) -> Iterator[Lattice]:
         return iter(())
 
@@ -112,10 +116,6 @@ class Gaussian:
     def change(self, u: Array, v: Array) -> float:
         """The squared norm of v less that of u, in the modes that this member has."""
         return float(((v - u) * (v + u)).dot(self._precisions))
-
-    def squares(self, u: Array) -> Array:
-        """Each band's part of the squared norm."""
-        return np.bincount(self.prior.bands, u * u * self._precisions)
 
     def length(self, u: Array) -> float:
         return math.sqrt((u * u).dot(self._precisions))

@@ -98,6 +98,9 @@ class Stacked(_Joined):
     def smooths(self, key: Any) -> bool:
         return any(part.smooths(own) for part, (own, _) in zip(self.parts, key, strict=True))
 
+    def is_rough(self, key: Any) -> bool:
+        return any(part.is_rough(own) for part, (own, _) in zip(self.parts, key, strict=True))
+
 
 def _levelled(key: Any) -> Any:
     """The same member with its highest level at 0, since the weight sets their common size."""
@@ -136,3 +139,6 @@ class FieldOrParameters(_Joined):
 
     def smooths(self, key: Any) -> bool:
         return key != OWN and self.field.smooths(key)
+
+    def is_rough(self, key: Any) -> bool:
+        return key != OWN and self.field.is_rough(key)

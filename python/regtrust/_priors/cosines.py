@@ -14,6 +14,7 @@ from regtrust._base.arrays import Array, Shape
 from regtrust._priors.base import Keys, Lattice, Prior
 
 _HIGHEST_ORDER = 4  # Higher orders barely change the filter, which is then nearly a cut-off.
+_FIRST_ORDER = 2  # The middle of what is usually chosen.
 _LENGTH_RATIO = 3.0  # Between neighbouring correlation lengths; the weight makes up the rest.
 _SMOOTH_CHARGE = 2.0  # Akaike's, for the correlation length that the white member does without.
 _PADDING = 1.5  # The domain over the grid, along each axis.
@@ -56,7 +57,7 @@ class Cosines(Prior):
         self.eigenvalues = np.bincount(self.bands, eigenvalues) / self.band_sizes
         if order is None:
             lengths = range(int(math.log(max(shape), _LENGTH_RATIO)) + 1)
-            self.start = (2, min(1, lengths[-1]))  # The middle of what is usually chosen.
+            self.start = (_FIRST_ORDER, min(1, lengths[-1]))
             self.keys: Keys = (
                 (0, 0),
                 *((p + 1, k) for p in range(_HIGHEST_ORDER) for k in lengths),
@@ -101,6 +102,9 @@ class Cosines(Prior):
 
     def smooths(self, key: Any) -> bool:
         return bool(key[0] if self.order is None else self.order)
+
+    def is_rough(self, key: Any) -> bool:
+        return self.order is None and key[0] < _FIRST_ORDER
 
     def lattices(self) -> Iterator[Lattice]:
         yield Lattice(slice(0, self.size), slice(0, self.modes), self.shape, self.domain)

@@ -220,6 +220,9 @@ class _Stepper(MethodStepper):
         error = norm(bend if corrected is None else bend - corrected)
         error = error if trial.point.misfit < math.inf else math.inf
         accepted = self._judge(trial, error)
+        self.posteriors.measure_excess(
+            self.choice, Tolerance(self.tolerance, _FINEST), not accepted
+        )
         self.ending = self._ending(trial.point if accepted else self.point, accepted)
         if accepted:
             self.region.grow(trial.ratio, self.nonlinearity, corrected is not None)
@@ -228,7 +231,6 @@ class _Stepper(MethodStepper):
         else:
             self.region.shrink()
             self.bend, self.unbent = bend if error < _CONE**2 * self.unbent else None, error
-            self.posteriors.measure_excess(self.choice, Tolerance(self.tolerance, _FINEST))
         return accepted
 
     def _judge(self, trial: Trial, error: float) -> bool:
@@ -260,10 +262,10 @@ class _Stepper(MethodStepper):
             settled = small or (near and needless) or useless
         else:
             settled = (near and (small or not accepted)) or (small and here.misfit <= fit.misfit)
-        if settled and not self.posteriors.is_provisional():
+        if settled and not self.posteriors.is_provisional(self.choice):
             short = fit.misfit <= self.noise.ceiling < here.misfit  # Of a level within reach.
             if not self.solution.converged:
-                return Stop(Status.STALLED, "The linear solves do not converge.")
+                return Stop(Status.STALLED, "The linear solves do not converge to so fine a level.")
             if not short or moved <= _NOTHING * tolerance:
                 return Stop(Status.NOISE_LEVEL, "The misfit is at the estimated noise level.")
         stuck = moved <= _NOTHING * min(tolerance, here.misfit) or region.weight * EPSILON > 1
@@ -293,5 +295,5 @@ class _Stepper(MethodStepper):
     def estimate(self) -> Estimate | None:
         if not hasattr(self, "choice"):
             return None
-        spare = max(self.problem.m - self.choice.fit.freedom, 1)
-        return Estimate(self.point.misfit / math.sqrt(spare), self.choice.fit.freedom, self.choice)
+        sigma = self.posteriors.noise_level(self.point.misfit, self.choice)
+        return Estimate(sigma, self.choice.fit.freedom, self.choice)
