@@ -185,11 +185,14 @@ def test_loose_bounds_do_not_pass_for_noise_after_a_poor_first_linearization(see
 
 
 @pytest.mark.parametrize("options", [{}, {"delta": 0}])
-def test_exact_data_of_a_high_rank(options):
-    trial = families.sharp_blur((170,), 0)
-    given = (trial.model, trial.model(trial.truth), trial.x0)
-    result = regtrust.solve(*given, jac=trial.jac, **options)
-    assert result.success and trial.error(result.x) < 1e-4
+@pytest.mark.parametrize("width", [1, 2.5])
+def test_exact_data_of_a_high_rank(options, width):
+    s = np.linspace(0, 1, 160)
+    A = np.exp(-(((np.linspace(0, 1, 200)[:, None] - s) * 160 / width) ** 2) / 2) / 2.5 / width
+    truth = np.sin(5 * s) * np.exp(-s)
+    given = (lambda x: np.tanh(A @ x), np.tanh(A @ truth), 0 * s)
+    result = regtrust.solve(*given, jac=lambda x: A / np.cosh(A @ x)[:, None] ** 2, **options)
+    assert result.success and relative(result.x, truth) < 1e-4
 
 
 @pytest.mark.parametrize("n", [2, 30, 2500])
@@ -205,3 +208,11 @@ def test_parameters_that_the_data_do_not_separate_have_no_error_bar():
     data = 3 * np.exp(-0.7 * T) + 0.02 * np.random.default_rng(0).normal(size=T.size)
     result = regtrust.solve(lambda p: p[0] * np.exp(-p[1] * T), data, np.ones(3))
     assert result.success and np.isfinite(result.std()).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("factor", [0.8, 1.5])
+def test_a_jacobian_that_is_only_roughly_right(factor):
+    blur = Blur(sigma=0.01)
+    given = (lambda x: blur.A @ x**3, blur.A @ blur.truth**3 + blur.data - blur.model(blur.truth))
+    result = regtrust.solve(*given, 0.05 * blur.x0, jac=lambda x: factor * 3 * blur.A * x**2)
+    assert result.success and result.sigma == pytest.approx(0.01, rel=0.25)

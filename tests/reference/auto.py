@@ -189,4 +189,6 @@ def auto(F, jac, y, x0, sigma=None):
             least_weight = min(least_weight, weight) if damping else 0.0
         if ratio > 0.75:
             q, least_weight = q * min(q, 10 * first_error / moved), least_weight / 8
+        else:
+            least_weight /= 2
         u, x, r, last_full = new, trial, found, np.inf if damping else moved

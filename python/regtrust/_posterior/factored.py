@@ -21,6 +21,9 @@ _SAMPLES, _SAMPLE_BATCH = 200, 10  # They give each deviation to 5%.
 # A solve without a Gram matrix loses as many digits as its range has beyond double precision. Each
 # refinement wins back about as many as are left.
 _REFINEMENTS = 2
+# But each leaves an error of ε² over the weight's share of the trace. A last one at this share
+# takes that out of the directions that the data see, and leaves only 1e-14 itself.
+_CLEAN = 1e-18
 # A direction of J is dropped if all of x, turned that way, moves the data by this share of sigma.
 _NEGLIGIBLE = 0.1
 _UNSEEN = 1e-6  # Of α, for its eigenvalue: x would move that way by a thousandth of its error.
@@ -130,9 +133,13 @@ class FactoredPosterior(Posterior):
         shape = (-1, len(self._modes))
         dual = ridge.solve(weight, data.reshape(shape)).reshape(data.shape)
         u = variances * dual.dot(self._modes)
-        for _ in range(_REFINEMENTS * self._precise):
+        weights = []
+        if self._precise:
+            trace = float(np.einsum("ij,ij,j", self._modes, self._modes, variances))
+            weights = [weight] * _REFINEMENTS + [max(weight, _CLEAN * trace)]
+        for own in weights:
             defect = data - u.dot(self._modes.T) - weight * dual
-            change = ridge.solve(weight, defect.reshape(shape)).reshape(data.shape)
+            change = ridge.solve(own, defect.reshape(shape)).reshape(data.shape)
             u, dual = u + variances * change.dot(self._modes), dual + change
         return u, dual
 

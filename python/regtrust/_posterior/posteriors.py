@@ -58,12 +58,29 @@ class Posteriors:
             self._guessed = choice.fit.variance <= self.posterior.least_variance
             if self._warm is None:
                 if self._factoring.suffices(choice):
-                    return choice
+                    return self._unless_hindered(choice, search)
             elif not (
                 (self._warm.effort.exhausted or self._is_doubtful(choice)) and self._falls_back()
             ):
                 return choice
         return None
+
+    def _unless_hindered(self, choice: Choice, search: evidence.Search) -> Choice:
+        """The spectra ignore constraints, so a new prior must gain more than those take from it.
+
+        Where they contradict the data, meeting them better would only buy ripples.
+        """
+        key = choice.gaussian.key
+        if key == search.key or not 0 < 2 * self._excess < choice.fit.misfit**2:
+            return choice
+        alone = search._replace(lead=math.inf)
+        kept = evidence.choose(self.problem, self.prior, self.noise, self._members, alone)
+        gain = (choice.scores[search.key] - choice.scores[key]) * choice.fit.variance
+        tolerance = Tolerance(math.sqrt(choice.fit.variance))
+        new, old = (self.posterior.minimize(own, 0.0, tolerance) for own in (choice, kept))
+        if new and old and new.excess - old.excess > gain:
+            return kept._replace(scores=choice.scores)
+        return choice
 
     def is_final(self, choice: Choice) -> bool:
         """Whether only a change in J could change the choice."""

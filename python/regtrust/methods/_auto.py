@@ -145,6 +145,8 @@ class _Region:
         if ratio > _GOOD:
             self.q *= min(self.q, _MARGIN * nonlinearity)
             self.least_weight /= _RETREAT
+        else:  # Under a steady damping, unlike a steady radius, steps would die away.
+            self.least_weight /= 2
 
     def is_lost(self) -> bool:
         recent, earlier = self.misfits[-2 * _AHEAD :], self.misfits[: -2 * _AHEAD]
