@@ -78,7 +78,8 @@ def choose(members, key, lead, sigma, coarse, least):
     if sigma:
         held = {k: own.likeliest(given, floor) for k, own in members.items()}
         j, k = min(scores, key=scores.get), min(held, key=lambda k: held[k].score + charge[k])
-        within = held[k].misfit <= ceiling and held[k].freedom <= 3 * (free[j].freedom + 1)
+        met = min(held[k], members[k].with_misfit(0.98 * ceiling, given), key=lambda f: f.alpha)
+        within = met.misfit <= ceiling and met.freedom <= 3 * (free[j].freedom + 1)
         left = members[j].U @ (members[j].d * free[j].left)
         within &= np.mean(left**4) / np.mean(left**2) ** 2 > 3 + 6.18 * np.sqrt(24 / m)
         if within and held[k].score + charge[k] > scores[j]:

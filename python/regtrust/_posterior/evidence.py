@@ -107,7 +107,8 @@ def _compare(
     j, k = free.argmin(), held.argmin()
     if given and held[k] > free[j] + DECISIVE:
         fit = spectra[k].weigh(limits, scales[k]).given
-        estimated = spectra[j].weigh(limits, scales[j]).estimated
+        alpha = min(fit.alpha, spectra[k].alpha_for_misfit(_LANDING * noise.ceiling))
+        fit, estimated = spectra[k].at(alpha, given), spectra[j].weigh(limits, scales[j]).estimated
         within = _is_within_reach(fit, estimated, noise, _LIKELY_EXCESS)
         if within and is_concentrated(posterior.residual(factors[j], estimated.alpha)):
             held[k] = free[j]
