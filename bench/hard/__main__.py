@@ -12,7 +12,7 @@ from bench.hard import families, measures, nonlinear, random_problems
 from bench.measure import table
 
 RELEASED = Path(__file__).with_name("released.json")
-PROBLEMS, DRAWS = 1200, 4
+PROBLEMS, DRAWS, NONLINEAR_DRAWS = 1200, 4, 16
 Rows = Iterator[tuple[str, measures.Figures]]
 
 
@@ -27,7 +27,7 @@ def _nonlinear() -> Rows:
         ("Far starts", nonlinear.far_starts),
         ("First arrivals", lambda seed: [nonlinear.first_arrivals(seed)]),
     ):
-        yield name, measures.against_occam(chain.from_iterable(map(build, range(DRAWS))))
+        yield name, measures.against_occam(chain.from_iterable(map(build, range(NONLINEAR_DRAWS))))
 
 
 def _switches() -> Rows:

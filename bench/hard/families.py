@@ -70,6 +70,14 @@ def bounded(shape: Shape, seed: int) -> Trial:
     return _through("bounded", _stencil(shape), truth, 0.05, seed, bounds=(0, np.inf))
 
 
+def gap(n: int, seed: int) -> Trial:
+    """A bounded picture with precise data, and none within a disc."""
+    down, across = np.meshgrid(centres(n), centres(n), indexing="ij")
+    K = _stencil((n, n))[np.flatnonzero(np.hypot(down - 0.45, across - 0.5) > 0.2)]
+    truth = np.maximum(_scene((n, n)) - 0.1, 0) ** 2
+    return _through("gap", K, truth, 1e-3, seed, bounds=(0, np.inf))
+
+
 def spikes(n: int, seed: int) -> Trial:
     truth = np.zeros(n)
     truth[np.random.default_rng(4).choice(n, n // 25, replace=False)] = 1
@@ -130,5 +138,6 @@ def large(seed: int) -> Iterator[Trial]:
     yield replace(fading((16, 16, 16), seed), name="fading, 16³")
     yield replace(uneven((60, 60), seed), name="uneven, 60²")
     yield replace(bounded((70, 70), seed), name="bounded, 70²")
+    yield replace(gap(56, seed), name="gap, 56²")
     yield replace(spikes(1000, seed), name="spikes, 1,000")
     yield replace(tomography(2500, seed, 50), name="tomography, 50²")
