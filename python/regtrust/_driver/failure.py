@@ -9,7 +9,7 @@ import numpy as np
 
 from regtrust._base.arrays import Array, norm
 from regtrust._iteration.run import Run
-from regtrust._iteration.status import Status, Stop
+from regtrust._iteration.status import OUT_OF_REACH, Status, Stop
 from regtrust._posterior import posedness
 from regtrust._posterior.evidence import Estimate
 from regtrust._posterior.linearized import solve_linearized
@@ -64,7 +64,7 @@ class Watch:
                 # An earlier linearization may only have been too far from the data.
                 here = self._linearized(run.problem, run.point)
                 if _is_in_the_noise(run, here):
-                    return Stop(Status.STALLED, "The noise level is out of reach.")
+                    return OUT_OF_REACH
                 self._supported = (run.point.misfit, here)
         return None
 

@@ -26,8 +26,7 @@ class Uncertainty:
     well_posed: bool
 
     def deviations(self) -> Array:
-        problem, x = self.problem, self.point.x
-        free = np.full(x.size, True) if problem.bounds is None else np.less(*problem.bounds)
+        problem, x, free = self.problem, self.point.x, self.problem.free
         with np.errstate(all="ignore"):
             values = self._unregularized(free) if self.well_posed else self._regularized()
             values = np.where(free, self.sigma * values, 0.0)

@@ -30,3 +30,7 @@ class Stop(NamedTuple):
 
     def adding(self, sentence: str) -> Stop:
         return self._replace(message=f"{self.message} {sentence}")
+
+
+AT_NOISE_LEVEL = Stop(Status.NOISE_LEVEL, "The misfit is at the noise level.")
+OUT_OF_REACH = Stop(Status.STALLED, "The noise level is out of reach.")

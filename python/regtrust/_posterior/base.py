@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -24,9 +25,7 @@ class Iterate:
 
     @property
     def offset(self) -> Array:
-        """x − reference, in units of x_scale."""
-        offset, scale = self.point.x - self.problem.reference, self.problem.x_scale
-        return offset if scale is None else offset / scale
+        return self.problem.offset(self.point.x)
 
     def to_x(self, offset: Array) -> Array:
         scale = self.problem.x_scale
@@ -48,6 +47,11 @@ class Choice(NamedTuple):
     likeliest: Fit  # The same, before its misfit is held to what a given sigma asks for.
     estimated: Fit  # The likeliest when sigma is left to the data.
     scores: dict[Any, float]  # Of the members that were compared.
+
+    @property
+    def error(self) -> float:
+        """The posterior error of the predicted data, σ·√freedom."""
+        return math.sqrt(self.fit.variance * max(self.fit.freedom, 1))
 
     @property
     def smooth(self) -> bool:

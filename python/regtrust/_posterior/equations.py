@@ -61,8 +61,7 @@ class Equations:
         self, at: Iterate, J: Jacobian, precisions: Array, inverse: Preconditioner, effort: Effort
     ) -> None:
         prior = at.prior
-        self._at, self._J, self._effort = at, J, effort
-        self._precisions, self._inverse = precisions, inverse
+        self._at, self._J, self._inverse, self._effort = at, J, inverse, effort
         basis = _core.PythonMap(prior.size, prior.modes, prior.synthesize, prior.analyze)
         self._system = (core_map(J), basis, inverse, precisions)
 

@@ -121,10 +121,8 @@ class FactoredPosterior(Posterior):
             return None
         before, after = (norm(self._modes.dot(own) - data) for own in (u, found.u))
         excess = max(0.0, after**2 - before**2)
-        clipped = norm(self._rows.dot(found.gap)) ** 2  # It must be within the posterior error.
-        return Solution(
-            found.u, found.x, excess, 0, clipped <= choice.fit.variance * max(choice.fit.freedom, 1)
-        )
+        clipped = norm(self._rows.dot(found.gap))
+        return Solution(found.u, found.x, excess, 0, clipped <= choice.error)
 
     def _regress(
         self, ridge: _core.Ridge, variances: Array, weight: float, data: Array

@@ -38,7 +38,6 @@ class WarmStart:
     freedom: float = _FIRST_FREEDOM
     reach: float = _REACH
     growth: float = _REACH  # Of the freedom, from the choice before.
-    excess: float = 0.0
     coarse: Coarse | None = None
     minimizer: Array | None = None
     responses: tuple[Any, ...] = (None, None)
@@ -74,6 +73,7 @@ class IterativePosterior(Posterior):
         self._diagonal = (self._by_band(power) / prior.band_sizes)[prior.bands]
         self.effects = self._by_band(power if prior.base is None else power * prior.base)
         self.blind = not (self.effects.any() or self._gradient.any())
+        self.least_variance = (at.point.misfit / _REACH) ** 2 / problem.m
         self._inverse: Preconditioner | None = None
 
     def _by_band(self, values: Array) -> Array:
@@ -94,7 +94,7 @@ class IterativePosterior(Posterior):
             factors = prior.factors((prior.start,), self.effects)[0]
             warm.gaussian = Gaussian(prior, prior.start, factors)
             warm.alpha = self._diagonal_spectrum(warm.gaussian, 0).alpha_for_freedom(warm.freedom)
-            warm.variance = (at.point.misfit / _REACH) ** 2 / at.problem.m
+            warm.variance = self.least_variance
         precisions = _inverted(warm.gaussian.variances, warm.alpha)
         equations = self._equations(precisions)
         error = (_SUM_ERROR if warm.waited else _EARLY_SUM_ERROR) * max(warm.freedom, 1)
@@ -102,7 +102,6 @@ class IterativePosterior(Posterior):
             self._gradient + precisions * at.u, self._guess(), error * warm.variance
         )
         warm.minimizer, self._left = at.u + found.u, self._residual + found.image
-        self.least_variance = (at.point.misfit / _REACH) ** 2 / at.problem.m
 
         roots, signs = np.sqrt(precisions), _signs(1, prior.modes)
         forces = (roots * signs, prior.analyze(_signs(2, at.problem.m) @ self._J))
@@ -152,29 +151,29 @@ class IterativePosterior(Posterior):
         errors = (tolerance.absolute**2, tolerance.relative**2)
         if damping or bend is not None:
             solve = equations.solve_feasibly if at.problem.constrained else equations.solve
-            u = at.u + solve(gradient, self._guess(), *errors).u
+            u, excess = at.u + solve(gradient, self._guess(), *errors).u, 0.0
         else:
-            u = self._full_step(equations, gradient, errors)
+            u, excess = self._full_step(equations, gradient, errors)
         if choice.gaussian is not warm.gaussian:
             warm.adopt(choice, self._surrogate.growth(fit.freedom))
         warm.waited = damping <= fit.alpha * _REACH**2
         iterations, effort.iterations = effort.iterations, 0
         x = at.to_x(at.prior.synthesize(u))
-        return Solution(u, x, warm.excess, iterations, effort.converged)
+        return Solution(u, x, excess, iterations, effort.converged)
 
     def _full_step(
         self, equations: Equations, gradient: Array, errors: tuple[float, float]
-    ) -> Array:
-        """Its minimizers, free and constrained, also start the next iterate's solves."""
+    ) -> tuple[Array, float]:
+        """u, and the constraints' excess. Its solves also start those of the next iterate."""
         at, warm = self._at, self._warm
         found = free = equations.solve(gradient, self._guess(), *errors)
-        warm.minimizer, warm.excess = at.u + free.u, 0.0
+        warm.minimizer, excess = at.u + free.u, 0.0
         if at.problem.constrained and at.outside(at.prior.synthesize(warm.minimizer)).any():
             found = equations.solve_feasibly(gradient, free.u, *errors)
             before, after = (norm(self._residual + own.image) ** 2 for own in (free, found))
-            warm.excess = max(0.0, after - before)
+            excess = max(0.0, after - before)
         warm.effort.multipliers = found.multipliers
-        return at.u + found.u
+        return at.u + found.u, excess
 
     def deviations(self, choice: Choice) -> Array:
         prior, precisions = self._at.prior, _inverted(choice.gaussian.variances, choice.fit.alpha)

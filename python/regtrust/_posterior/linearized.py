@@ -37,11 +37,9 @@ def solve_linearized(
         if choice is None:
             return None
         fit, search = choice.fit, Search(choice.gaussian.key, search.lead + 1)
-        error = math.sqrt(fit.variance * max(fit.freedom, 1))
-        x = posteriors.minimize(choice, 0.0, Tolerance(_STEADY * error, _STEADY)).x
-        steady = abs(np.log(fit.alpha / previous)) < _STEADY and not posteriors.is_provisional(
-            choice
-        )
+        x = posteriors.minimize(choice, 0.0, Tolerance(_STEADY * choice.error, _STEADY)).x
+        steady = abs(np.log(fit.alpha / previous)) < _STEADY
+        steady = steady and not posteriors.is_provisional(choice)
         if steady or posteriors.is_final(choice) or not left:
             return Linearized(posteriors.posterior, choice, problem.feasible(x))
         previous = fit.alpha

@@ -133,5 +133,4 @@ def is_well_posed(problem: Problem, point: Point, noise: Noise, choice: Choice |
     x, error, distance = fit.x * units, norm(errors * units), norm((fit.x - reference) * units)
     if own_units:
         return error <= max(distance, norm(x)) / _DETECTED
-    whole = freedom < 1
-    return error <= max(distance / _CLEAR, norm(x if whole else x - x.mean()) / _PRECISE)
+    return error <= max(distance / _CLEAR, norm(x if freedom < 1 else x - x.mean()) / _PRECISE)

@@ -43,8 +43,7 @@ class Posteriors:
         self._effects: Array | None = None
 
     def coordinates(self, point: Point) -> Array:
-        offset, x_scale = point.x - self.problem.reference, self.problem.x_scale
-        return self.prior.coordinates(offset if x_scale is None else offset / x_scale)
+        return self.prior.coordinates(self.problem.offset(point.x))
 
     def choose(self, point: Point, u: Array, search: evidence.Search) -> Choice | None:
         """The likeliest prior at this iterate; None if J is zero."""

@@ -74,6 +74,15 @@ class Problem:
         return (self._differences and self._differences.precision) or EPSILON
 
     @property
+    def free(self) -> Array:
+        """Which entries of x the bounds do not fix."""
+        return np.full(self.x0.size, True) if self.bounds is None else np.less(*self.bounds)
+
+    def offset(self, x: Array) -> Array:
+        """x − reference, in units of x_scale."""
+        return x - self.reference if self.x_scale is None else (x - self.reference) / self.x_scale
+
+    @property
     def typical_sigma(self) -> float:
         return float(np.nanmedian(self.sigma_unit))
 

@@ -41,7 +41,7 @@ from regtrust._base.arrays import EPSILON, Array, norm
 from regtrust._core import Fit, Spectrum
 from regtrust._iteration.linear import Metric
 from regtrust._iteration.run import Linearization
-from regtrust._iteration.status import Status, Stop
+from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial
 from regtrust._posterior import posedness
 from regtrust._posterior.base import Choice, Solution, Tolerance
@@ -204,7 +204,7 @@ class _Stepper(MethodStepper):
         if choice is None:
             return _BLOCKED
         self.choice = choice
-        self.tolerance = _SETTLED * math.sqrt(choice.fit.variance * max(choice.fit.freedom, 1))
+        self.tolerance = _SETTLED * choice.error
         if choice.gaussian.key != key and not first:
             region.lead, self.last_full = max(2 * region.lead, 1), math.inf
         if choice.gaussian.key == OWN and self._needs_no_prior():
@@ -281,10 +281,8 @@ class _Stepper(MethodStepper):
         if self.noise.sigma is None or not self.solution.converged:
             return stop
         if self.point.misfit <= self.noise.ceiling:
-            return Stop(Status.NOISE_LEVEL, "The misfit is at the noise level.")
-        if stop.status.success:
-            return Stop(Status.STALLED, "The noise level is out of reach.")
-        return stop
+            return AT_NOISE_LEVEL
+        return OUT_OF_REACH if stop.status.success else stop
 
     def _needs_no_prior(self) -> bool:
         if self.well_posed or not self.may_drop_prior:

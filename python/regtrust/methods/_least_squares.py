@@ -8,7 +8,7 @@ from dataclasses import replace
 from regtrust._base.arrays import norm
 from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric
 from regtrust._iteration.run import Linearization, Run
-from regtrust._iteration.status import Status, Stop
+from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial
 from regtrust._posterior import posedness
 from regtrust._posterior.evidence import Estimate
@@ -72,17 +72,14 @@ class WellPosedFit(LeastSquares):
         return self._verdict() if Converged._at_minimum(run, stop, slack) else stop
 
     def estimate(self) -> Estimate:
-        bounds = self.problem.bounds
-        free = int((bounds[0] < bounds[1]).sum()) if bounds else self.problem.x0.size
+        free = int(self.problem.free.sum())
         return Estimate(self.point.misfit / math.sqrt(max(self.problem.m - free, 1)), free)
 
     def _verdict(self) -> Stop:
         noise = self.setup.noise
         if noise.sigma is None:
             return Stop(Status.CONVERGED, "The fit is well posed, and x minimizes the misfit.")
-        if self.point.misfit <= noise.ceiling:
-            return Stop(Status.NOISE_LEVEL, "The misfit is at the noise level.")
-        return Stop(Status.STALLED, "The noise level is out of reach.")
+        return AT_NOISE_LEVEL if self.point.misfit <= noise.ceiling else OUT_OF_REACH
 
 
 class TentativeFit(WellPosedFit):
