@@ -216,3 +216,61 @@ def test_a_jacobian_that_is_only_roughly_right(factor):
     given = (lambda x: blur.A @ x**3, blur.A @ blur.truth**3 + blur.data - blur.model(blur.truth))
     result = regtrust.solve(*given, 0.05 * blur.x0, jac=lambda x: factor * 3 * blur.A * x**2)
     assert result.success and result.sigma == pytest.approx(0.01, rel=0.25)
+
+
+def saturated(seed=0):
+    blur, s = Blur(n=70, m=110), np.linspace(0, 1, 70)
+    A, truth = blur.A / blur.A.sum(axis=1).max(), np.cos(5 * s) * s + 0.4
+    data = np.tanh(A @ truth) + 0.004 * np.random.default_rng(seed).normal(size=110)
+    return lambda x: np.tanh(A @ x), lambda x: A / np.cosh(A @ x)[:, None] ** 2, data, truth
+
+
+@pytest.mark.parametrize("start", [-2.5, -4, -7, 3, 6])
+@pytest.mark.parametrize("sigma", [None, 0.004])
+def test_no_leap_from_one_plateau_to_another(start, sigma):
+    model, jac, data, truth = saturated()
+    result = regtrust.solve(model, data, 0 * truth + start, jac=jac, sigma=sigma)
+    assert result.success and rms(result.x - truth) < 0.05
+
+
+@pytest.mark.parametrize("start", [-15, -25, -60, -250])
+def test_a_start_far_out_on_a_plateau_is_solved_or_no_success(start):
+    model, jac, data, truth = saturated()
+    result = regtrust.solve(model, data, 0 * truth + start, jac=jac)
+    assert rms(result.x - truth) < 0.05 if result.success else result.status == "stalled"
+
+
+@pytest.mark.parametrize("n", [90, 200, 201, 420])
+def test_a_long_list_of_parameters_in_their_own_units(n):
+    random = np.random.default_rng(n)
+    units = 10 ** random.uniform(-3, 3, n)
+    A = random.normal(size=(2 * n, n))
+    data = A @ random.normal(size=n) + 0.1 * random.normal(size=2 * n)
+    result = regtrust.solve(lambda x: A @ (x / units), data, 0 * units, jac=lambda x: A / units)
+    assert result.success and relative(result.x / units, np.linalg.lstsq(A, data)[0]) < 1e-3
+
+
+def test_little_freedom_gets_the_same_prior_from_either_algebra(monkeypatch):
+    s, A = np.linspace(0, 1, 170), np.tri(170) / 170
+    data = A @ np.exp(np.cos(5 * s) - s) + 3e-4 * np.random.default_rng(0).normal(size=170)
+    given = (lambda x: A @ np.exp(x), data, 0 * s)
+    iterated = regtrust.solve(*given, jac=lambda x: A * np.exp(x))
+    monkeypatch.setattr("regtrust._posterior.posteriors.CHEAP_RANK", 170)
+    factored = regtrust.solve(*given, jac=lambda x: A * np.exp(x))
+    assert iterated.history["inner_iterations"].all()
+    assert rms(iterated.x - factored.x) < 0.5 * rms(factored.x - np.cos(5 * s) + s)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-4, 1e6])
+def test_the_first_paper_s_method_regularizes_in_any_unit(unit):
+    model, jac, data, truth = saturated()
+    given = {"jac": lambda x: jac(x / unit) / unit, "sigma": 0.004, "method": "trust-region"}
+    result = regtrust.solve(lambda x: model(x / unit), data, 0 * truth, **given)
+    assert result.success and rms(result.x / unit - truth) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_slightly_low_sigma_lets_no_published_method_run_wild(seed):
+    model, jac, data, truth = saturated(seed)
+    result = regtrust.solve(model, data, 0 * truth, jac=jac, sigma=0.0028, method="trust-region")
+    assert rms(result.x - truth) < 3 * rms(truth)  # Unwatched, it passes 1e8.

@@ -167,7 +167,8 @@ def auto(F, jac, y, x0, sigma=None):
 
             # Rule 3.
             ratio = 1 - (found @ found + fit.alpha * square(new) - expected) / fall
-            accepted = ratio > 0.75 or (ratio > 0.1 and error <= max(moved / 2, fit.misfit))
+            allowed = max(moved, norm(found)) if ratio > 0.75 else moved / 2
+            accepted = ratio > 0.1 and error <= max(allowed, fit.misfit)
             yield trial, accepted
 
             # Rule 5.
@@ -178,6 +179,8 @@ def auto(F, jac, y, x0, sigma=None):
             if accepted and not damping:
                 useless = moved >= last_full and (near or moved <= 5 * tolerance)
                 settled = moved <= tolerance or (near and first_error <= tolerance) or useless
+            held = accepted and ratio > 0.75 and damping > fit.alpha
+            settled = settled and not held and first_error <= max(10 * moved, misfits[0] / 2)
             if settled and (not fit.misfit <= ceiling < misfit or moved <= 1e-3 * tolerance):
                 return
 
@@ -189,7 +192,8 @@ def auto(F, jac, y, x0, sigma=None):
         if corrected is not None:
             least_weight = min(least_weight, weight) if damping else 0.0
         if ratio > 0.75:
-            q, least_weight = q * min(q, 10 * first_error / moved), least_weight / 8
+            q *= min(q, 10 * first_error / moved)
+            least_weight *= min(1 / 8, 10 * first_error / moved)
         else:
             least_weight /= 2
         u, x, r, last_full = new, trial, found, np.inf if damping else moved

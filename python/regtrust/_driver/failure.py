@@ -71,7 +71,10 @@ class Watch:
 
 def _is_in_the_noise(run: Run, supported: Supported) -> bool:
     level = supported.sigma * math.sqrt(run.noise.size)
-    return level > max(run.point.misfit / _ABOUT, _CLEARLY * run.noise.ceiling)
+    gone, needed = (norm(x - run.kept[0].x) for x in (run.point.x, supported.x))
+    # An x that has strayed shows by itself that the level is too low, if only by a little.
+    limit = _ABOUT * run.noise.delta if gone > _CLEARLY * needed else _CLEARLY * run.noise.ceiling
+    return level > max(run.point.misfit / _ABOUT, limit)
 
 
 def _on_plateau(run: Run) -> bool:

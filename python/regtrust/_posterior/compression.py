@@ -11,9 +11,11 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array, norm
 from regtrust._base.operators import Jacobian, Operator, scale, to_dense
+from regtrust._priors.base import Gaussian
 
 _FEW_ROWS = 16  # Up to here, finding fewer costs more than it saves.
 _FEW_COLUMNS = 100  # Up to here, a sketch takes about as many products as J has columns.
+_ROUNDING = 1e-14
 _SPARE = 6  # Random probes that must find nothing new; one fails to with a chance of 1e-6.
 _SIZE_PROBES = 4  # They give each column's size within a factor of a few, which is enough.
 
@@ -63,6 +65,13 @@ def compress(
     if m <= n:
         return Compressed(to_dense(J), residual, 0.0, np.asarray)
     return _project(J := to_dense(J), residual, np.linalg.qr(J)[0].T)
+
+
+def dominant(J: Jacobian, residual: Array, gaussian: Gaussian, rank: int) -> Compressed:
+    """Keeps the directions in which draws from this prior move the data most."""
+    prior = gaussian.prior
+    draws = prior.synthesize(np.sqrt(gaussian.variances) * _probes(0, rank, prior.modes))
+    return _project(J, residual, _core.row_basis((J @ draws.T).T, _ROUNDING))
 
 
 def _evened(J: Jacobian, even: bool) -> Jacobian:

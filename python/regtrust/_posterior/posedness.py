@@ -17,7 +17,9 @@ from regtrust._priors.parameters import MOST_PARAMETERS, OWN
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point, Problem
 
-_MOST_WELL_POSED = 200  # With more, a prior that the data outweigh is as good, and cheaper.
+# With more entries in one unit, a prior that the data outweigh is as good, and cheaper. In units of
+# their own no prior will do, so they get least squares for as long as an SVD takes only seconds.
+_MOST_WELL_POSED, _MOST_IN_OWN_UNITS = 200, 2000
 _UNEVEN = 10  # Sizes that lie within this ratio might as well be in one unit.
 _TOO_FEW_TO_SMOOTH = 4  # No more than the prior's own order, length, weight and noise level.
 # Least squares needs no help if x lies this many of its errors from the reference: a prior would
@@ -78,10 +80,12 @@ class Regression(NamedTuple):
     def at(cls, problem: Problem, point: Point) -> Regression | None:
         """None if it is too large, or if there are too few data."""
         free: Any = slice(None) if problem.bounds is None else np.less(*problem.bounds)
-        if not 0 < point.x[free].size <= min(problem.m, _MOST_WELL_POSED):
+        n, listed = point.x[free].size, len(problem.shape) == 1
+        listed = listed and problem.m * n <= 4 * _MOST_IN_OWN_UNITS**2
+        if not 0 < n <= min(problem.m, _MOST_IN_OWN_UNITS if listed else _MOST_WELL_POSED):
             return None
         J = to_dense(problem.jacobian(point))[:, free]
-        if not (sizes := column_norms(J)).any():
+        if not (sizes := column_norms(J)).any() or (n > _MOST_WELL_POSED and not _jumps(sizes)):
             return None
         sizes = np.where(sizes > 0, sizes, np.inf)
         U, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from regtrust._base.operators import scale
 from regtrust._core import Spectrum
 from regtrust._posterior import evidence
 from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
+from regtrust._posterior.compression import dominant
 from regtrust._posterior.equations import Effort
-from regtrust._posterior.factored import Factoring
+from regtrust._posterior.factored import FactoredPosterior, Factoring
 from regtrust._posterior.iterative import IterativePosterior, WarmStart
-from regtrust._priors.base import Keys, Prior
+from regtrust._priors.base import Gaussian, Keys, Prior
 from regtrust._problem.noise import Noise, is_concentrated
 from regtrust._problem.problem import Point, Problem
 
@@ -24,6 +26,7 @@ CHEAP_RANK, AFFORDABLE_RANK, _MOST_ENTRIES = 150, 2000, 4e7
 _QUICK_RANK = 400  # It still takes under a second.
 _RANK_SQUARED_PER_ITERATION = 400  # Measured: where three solves cost what factoring does.
 _MOST_ITERATIONS = 3000  # Of one solve: enough for a condition number of 1e7.
+_ROWS_PER_FREEDOM, _SPARE_ROWS = 2.5, 20  # What so many leave out adds under 1 to any score.
 _MISLEADING = 0.2  # Of the squared misfit: it puts sigma off by a tenth.
 _NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the weight.
 
@@ -53,7 +56,9 @@ class Posteriors:
         self._at, self._assumed = Iterate(problem, self.prior, point, u, J), self._excess
         self._measured = not problem.constrained
         while self._build():
-            choice = evidence.choose(problem, self.prior, self.noise, self._members, search)
+            choice = evidence.choose(problem, self.prior, self.noise, self._members(), search)
+            if not choice.spectrum.largest:  # J's square underflows.
+                break
             self._guessed = choice.fit.variance <= self.posterior.least_variance
             if self._warm is None:
                 if self._factoring.suffices(choice):
@@ -61,8 +66,22 @@ class Posteriors:
             elif not (
                 (self._warm.effort.exhausted or self._is_doubtful(choice)) and self._falls_back()
             ):
-                return choice
+                return self._sharpened(choice, search)
         return None
+
+    def _sharpened(self, choice: Choice, search: evidence.Search) -> Choice:
+        """With little freedom the surrogate cannot tell like priors apart, but few rows can."""
+        at, rank = self._at, int(_ROWS_PER_FREEDOM * choice.fit.freedom) + _SPARE_ROWS
+        near = self._warm and self._warm.waited and not self._guessed
+        if not near or rank > min(CHEAP_RANK, self._affordable):
+            return choice
+        start = self.prior.start
+        broad = Gaussian(self.prior, start, self.prior.factors((start,), self._effects)[0])
+        reduced = dominant(at.J, at.point.residual, broad, rank)
+        exact = FactoredPosterior(at, reduced, self._unexplained, precise=False)
+        found = evidence.choose(self.problem, self.prior, self.noise, self._members(exact), search)
+        holds = found.fit.alpha > found.spectrum.lowest and found.fit.freedom < rank / 2
+        return found if holds else choice
 
     def _unless_hindered(self, choice: Choice, search: evidence.Search) -> Choice:
         """The spectra ignore constraints, so a new prior must gain more than those take from it.
@@ -73,7 +92,7 @@ class Posteriors:
         if key == search.key or not 0 < 2 * self._excess < choice.fit.misfit**2:
             return choice
         alone = search._replace(lead=math.inf)
-        kept = evidence.choose(self.problem, self.prior, self.noise, self._members, alone)
+        kept = evidence.choose(self.problem, self.prior, self.noise, self._members(), alone)
         gain = (choice.scores[search.key] - choice.scores[key]) * choice.fit.variance
         tolerance = Tolerance(math.sqrt(choice.fit.variance))
         new, old = (self.posterior.minimize(own, 0.0, tolerance) for own in (choice, kept))
@@ -128,15 +147,21 @@ class Posteriors:
         if not self._measured and (wanted or self._excess):
             self.minimize(choice, 0.0, tolerance)
 
-    def _members(self, keys: Keys) -> evidence.Members:
-        factors = self.prior.factors(keys, self._effects)
-        return evidence.Members(factors, self.posterior.spectra(factors), self.posterior)
+    def _members(self, other: Posterior | None = None) -> Callable[[Keys], evidence.Members]:
+        posterior = other or self.posterior
+
+        def members(keys: Keys) -> evidence.Members:
+            factors = self.prior.factors(keys, self._effects)
+            return evidence.Members(factors, posterior.spectra(factors), posterior)
+
+        return members
 
     def _build(self) -> bool:
         """False if J is zero."""
         at, problem = self._at, self.problem
         vars(self).pop("posterior", None)  # Frees the last before the next is made.
         unexplained = self._assumed + (problem.precision * problem.data_norm) ** 2
+        self._unexplained = unexplained
         factored = None if self._warm else self._factoring.build(at, unexplained)
         if factored is None:
             limit, rank = _MOST_ITERATIONS, min(at.J.shape)

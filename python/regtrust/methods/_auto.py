@@ -12,15 +12,16 @@ which is 2σ² times minus the log posterior. Distances are measured by their ef
    has failed, no noise is believed that the misfit's recent pace would not soon reach.
 2. Step. Minimize the linearized Φ + damping·‖step‖² within the constraints. The damping leaves a
    share q of the full step's change to the data unmade (Hanke 1997).
-3. Judge. Accept the step if Φ falls nearly as predicted; or if it falls a little, and the
-   linearization's error is within the noise or within half of the change, which is the tangential
-   cone condition (Hanke, Neubauer and Scherzer 1995).
-4. Adapt. After a good step q shrinks. After a rejected one the least damping grows; but first the
-   step is solved again with its own error added to r, which bends it along a curved valley
-   (Fletcher 1982), for as long as that converges.
+3. Judge. Accept the step if Φ falls, and the linearization's error is within the noise or within
+   half of the change, which is the tangential cone condition (Hanke, Neubauer and Scherzer 1995).
+   If Φ falls nearly as predicted, the error may be as large as the change, or as the misfit left.
+4. Adapt. After a good step q and the least damping shrink. After a rejected one the least damping
+   grows; but first the step is solved again with its own error added to r, which bends it along a
+   curved valley (Fletcher 1982), for as long as that converges.
 5. Stop when a full step changes the data by a small part of their posterior error σ·√freedom. Also
    stop if full steps within that error no longer shrink; and, once the misfit is what the choice
-   expects, if the linearization was exact, or a step fails.
+   expects, if the linearization was exact, or a step fails. But never stop after a good step that
+   damping held back, or after one whose effect dwarfed what J foretold.
 
 A fit that turns out to need no prior is finished by plain least squares. A few parameters try that
 first, since it does not depend on their units.
@@ -144,7 +145,7 @@ class _Region:
             self.least_weight = min(self.least_weight, self.weight) if self.damping else 0.0
         if ratio > _GOOD:
             self.q *= min(self.q, _MARGIN * nonlinearity)
-            self.least_weight /= _RETREAT
+            self.least_weight *= min(1 / _RETREAT, _MARGIN * nonlinearity)
         else:  # Under a steady damping, unlike a steady radius, steps would die away.
             self.least_weight /= 2
 
@@ -225,7 +226,9 @@ class _Stepper(MethodStepper):
         self.posteriors.measure_excess(
             self.choice, Tolerance(self.tolerance, _FINEST), not accepted
         )
-        self.ending = self._ending(trial.point if accepted else self.point, accepted)
+        # A good step that damping held back is short for that reason alone.
+        held = accepted and trial.ratio > _GOOD and self.region.damping > self.choice.fit.alpha
+        self.ending = self._ending(trial.point if accepted else self.point, accepted, held)
         if accepted:
             self.region.grow(trial.ratio, self.nonlinearity, corrected is not None)
             self.u, self.bend = self.solution.u, None
@@ -248,14 +251,17 @@ class _Stepper(MethodStepper):
         surprise = plan.reduction - 2 * trial.actual_reduction
         surprise += 0.0 if self.bend is None else fit.alpha * change(plan.u, u)
         trial.ratio = 1 - surprise / plan.fall if plan.fall else 1.0
-        linear = error <= max(_CONE * plan.moved, fit.misfit)
-        return trial.ratio > _GOOD or (trial.ratio > _ACCEPTABLE and linear)
+        # With a larger error even a good fall is luck, as on a leap to a plateau.
+        allowed = max(plan.moved, trial.point.misfit) if trial.ratio > _GOOD else _CONE * plan.moved
+        return trial.ratio > _ACCEPTABLE and error <= max(allowed, fit.misfit)
 
-    def _ending(self, here: Point, accepted: bool) -> Stop | None:
+    def _ending(self, here: Point, accepted: bool, held: bool) -> Stop | None:
         fit, region = self.choice.fit, self.region
         moved, tolerance = self.plan.moved, self.tolerance
         scatter = fit.variance * math.sqrt(2 * self.problem.m)  # Of the squared misfit.
         near, small = abs(here.misfit**2 - fit.misfit**2) <= scatter, moved <= tolerance
+        # On a plateau J promises little, and only the model's own answer shows that more is left.
+        blind = self.plan.error > max(_MARGIN * moved, region.misfits[0] / 2)
         if moved == 0 and len(region.misfits) == 1 and not near and fit.freedom >= 1:
             return _BLOCKED
         if accepted and not region.damping:
@@ -264,7 +270,7 @@ class _Stepper(MethodStepper):
             settled = small or (near and needless) or useless
         else:
             settled = (near and (small or not accepted)) or (small and here.misfit <= fit.misfit)
-        if settled and not self.posteriors.is_provisional(self.choice):
+        if settled and not (blind or held or self.posteriors.is_provisional(self.choice)):
             short = fit.misfit <= self.noise.ceiling < here.misfit  # Of a level within reach.
             if not self.solution.converged:
                 return Stop(Status.STALLED, "The linear solves do not converge to so fine a level.")

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from regtrust._base.arrays import number
+from regtrust._base.arrays import norm, number
 from regtrust._iteration.linear import Linear
 from regtrust._iteration.run import Linearization
 from regtrust._iteration.status import Status, Stop
@@ -125,6 +125,11 @@ class ExactStepper(RadiusStepper):
     def __init__(self, setup: Setup, method: TrustRegion) -> None:
         super().__init__(setup, method)
         self.c1, self.rtol, self.guess = method.c1, method.rtol, method.alpha0
+
+    def visible(self, radius: float) -> float:
+        """Nor may x be in units so small that the first radius already breaks (34)."""
+        most = (1 - self.c1**2) / 2 * self.point.misfit**2 / norm(self.linear.gradient)
+        return min(super().visible(radius), most if self.c1 else math.inf)
 
     def may_grow(self, trial: Trial) -> bool:
         return trial.q >= self.c1 and super().may_grow(trial)
