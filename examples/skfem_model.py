@@ -35,7 +35,7 @@ data = model(truth) + 0.01 * np.random.default_rng(0).normal(size=x.size)
 start = np.full(x.size, 10.0)
 print(regtrust.check_jacobian(model, start, jacobian))
 
-# Nodes of a mesh are not in order along axes, so the norm comes from the mesh: here H1.
-result = regtrust.solve(model, data, start, jac=jacobian, norm=stiffness + diags_array(areas))
+# Nodes of a mesh are not in order along axes, so the norm is told where they lie.
+result = regtrust.solve(model, data, start, jac=jacobian, norm=regtrust.norms.Mesh(basis.mesh.p.T))
 error = np.linalg.norm(result.x - truth) / np.linalg.norm(truth)
 print(result, f"relative error: {error:.3f}", sep="\n")

@@ -54,6 +54,12 @@ def test_examples(name, needs):
     assert names["result"].success and names["error"] < 0.05
 
 
+def test_the_resistivity_example():
+    pytest.importorskip("pygimli")
+    names = runpy.run_path(str(ROOT / "examples" / "pygimli_model.py"))
+    assert names["result"].success and names["error"] < 0.6
+
+
 def test_reproduce(cli, tmp_path):
     status, output, progress = cli("reproduce", "--json", "--plot", tmp_path / "figures")
     tables = json.loads(output)["tables"]

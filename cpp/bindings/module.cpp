@@ -6,6 +6,8 @@
 
 #include "core/cholesky_newton.hpp"
 #include "core/golub_kahan.hpp"
+#include "core/hierarchy.hpp"
+#include "core/laplacian.hpp"
 #include "core/layered_earth.hpp"
 #include "core/multipliers.hpp"
 #include "core/penalized_cg.hpp"
@@ -167,7 +169,8 @@ void bind_penalized_cg(py::module_& module) {
              [](const LinearMap& J, const LinearMap& basis, const py::function& precondition,
                 const VectorIn& precisions, const VectorIn& gradient,
                 const std::optional<Vector>& guess, const Accuracy& accuracy,
-                const std::optional<std::tuple<double, Vector, py::function>>& set) {
+                const std::optional<std::tuple<double, Vector, py::function>>& set,
+                const std::optional<py::function>& stiffen) {
                check_size(basis.rows(), J.cols());
                check_size(precisions.size(), basis.cols());
                check_size(gradient.size(), basis.cols());
@@ -178,9 +181,10 @@ void bind_penalized_cg(py::module_& module) {
                  check_size(origin.size(), J.cols());
                  penalty = Penalty{weight, origin, as_transform(outside)};
                }
+               const System system{J, basis, as_transform(precondition), precisions,
+                                   stiffen ? as_transform(*stiffen) : nullptr};
                const py::gil_scoped_release unlocked;
-               return penalized_cg({J, basis, as_transform(precondition), precisions}, gradient,
-                                   guess.value_or(Vector()), accuracy, penalty);
+               return penalized_cg(system, gradient, guess.value_or(Vector()), accuracy, penalty);
              });
 }
 
@@ -251,6 +255,23 @@ void bind_evidence(py::module_& module) {
         return multipliers(S.transpose(), violations);
       },
       Unlocked());
+}
+
+void bind_graphs(py::module_& module) {
+  py::class_<Triangular>(module, "Triangular", py::module_local())
+      .def_readonly("variances", &Triangular::variances)
+      .def("synthesize", &Triangular::synthesize, Unlocked())
+      .def("analyze", &Triangular::analyze, Unlocked())
+      .def("coordinates", &Triangular::coordinates, Unlocked());
+  py::class_<Relaxation>(module, "Relaxation", py::module_local())
+      .def(py::init<const Triangular&, const VectorIn&, const RowsIn&>(), py::keep_alive<1, 2>())
+      .def("solve", &Relaxation::solve, Unlocked());
+  py::class_<Laplacian>(module, "Laplacian", py::module_local())
+      .def(py::init<Index, const PairsIn&, const VectorIn&, double>())
+      .def("apply", &Laplacian::apply, Unlocked())
+      .def("factor", &Laplacian::factor, Unlocked())
+      .def("approximate", &Laplacian::approximate, Unlocked());
+  module.def("hierarchy", &hierarchy, Unlocked());
 }
 
 template <class Kernel>
@@ -324,5 +345,6 @@ PYBIND11_MODULE(REGTRUST_MODULE, module) {
   bind_subproblems(module);
   bind_penalized_cg(module);
   bind_evidence(module);
+  bind_graphs(module);
   bind_models(module);
 }

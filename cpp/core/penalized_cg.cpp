@@ -54,7 +54,8 @@ class Minimizer {
     Vector response(direction.size());
     system_.basis.apply(direction, change);
     system_.J.apply(change, image);
-    const Vector held = system_.precisions.cwiseProduct(direction);
+    const Vector held =
+        system_.precisions.cwiseProduct(system_.stiffen ? system_.stiffen(direction) : direction);
     const double curvature = image.squaredNorm() + direction.dot(held);
     const double slope = direction.dot(total);
     const double length = penalty_ ? search(change, slope, direction.dot(at.gradient), curvature)

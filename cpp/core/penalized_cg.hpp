@@ -1,5 +1,5 @@
 // Preconditioned conjugate gradients on the modes u of a step Bu, for
-//   gradient'u + (|JBu|^2 + u' diag(precisions) u + weight |outside(origin + Bu)|^2) / 2,
+//   gradient'u + (|JBu|^2 + u' diag(precisions) K u + weight |outside(origin + Bu)|^2) / 2,
 // where outside(y) is y less its projection on a convex set.
 //
 // It stops on the bound of Meurant and Tichy (2019) for the error in this function's own norm.
@@ -21,6 +21,7 @@ struct System {
   const LinearMap& basis;
   Transform precondition;
   Vector precisions;
+  Transform stiffen = nullptr;  // K, which commutes with the precisions; by default the identity.
 };
 
 struct Penalty {

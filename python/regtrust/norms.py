@@ -2,14 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import count, finite_vector, number, require
+from regtrust._base.arrays import (
+    Array,
+    Shape,
+    choice,
+    count,
+    finite_array,
+    finite_vector,
+    number,
+    ordered,
+    require,
+)
 
-__all__ = ["Blocks", "Sobolev"]
+__all__ = ["Blocks", "Covariance", "Grid", "Mesh", "Sobolev"]
+
+_KINDS = ("auto", "smooth", "blocky", "sparse")
+_EVEN = 0.01  # Steps that differ by less, as float32 coordinates do, make no difference to a prior.
+_DISTINCT = 2.0**-40  # Of a mesh's extent. Points are rounded to this, to be the same in any unit.
+_LARGEST_COVARIANCE = 10_000  # Its eigenvectors then take minutes, and 2 GB.
+_ROUNDING = 1e-6  # Of a correlation: what a matrix stored in single precision may be off by.
 
 
 @dataclass(frozen=True)
@@ -22,18 +38,171 @@ class Sobolev:
     ----------
     order : 0 is L2, 1 is H1, 2 is H2, and fractions are allowed. None chooses from the data.
     spacing : the grid step, one per axis if they differ.
+    spread : the least RMS departure from the reference to expect of x, for data that are too few
+        to show it.
     """
 
     order: float | None = 1
     spacing: Any = None
+    _: KW_ONLY
+    spread: float | None = None
 
     def __post_init__(self) -> None:
         if self.order is not None:
             number(self.order, "order", 0, closed=True)
+        if self.spread is not None:
+            number(self.spread, "spread", 0)
         if self.spacing is not None:
             steps = finite_vector(self.spacing, "spacing")
             require(steps > 0, steps, "spacing", "positive")
             object.__setattr__(self, "spacing", tuple(steps.tolist()))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """x lies on a grid, whose axes may each get a correlation length of their own.
+
+    Parameters
+    ----------
+    spacing : one step for all axes, or for each axis a step or an array of coordinates.
+    kind : ``"smooth"``; ``"blocky"``, for smooth between jumps or edges; ``"sparse"``, if few
+        entries differ from the reference; or ``"auto"``, for smooth unless the data clearly favour
+        another.
+    """
+
+    spacing: Any = None
+    _: KW_ONLY
+    kind: str = "auto"
+
+    def __post_init__(self) -> None:
+        choice(self.kind, "kind", _KINDS)
+        if self.spacing is None:
+            return
+        listed = isinstance(self.spacing, tuple | list) or np.ndim(self.spacing)
+        given = list(self.spacing) if listed else [self.spacing]
+        if not any(map(np.ndim, given)):  # Steps, or the coordinates of a line: the shape decides.
+            axes = finite_vector(given, "spacing").tolist()
+            if len(axes) == 1:
+                number(axes[0], "spacing", 0)
+        else:
+            axes = [_axis(own, f"spacing[{k}]") for k, own in enumerate(given)]
+        object.__setattr__(self, "spacing", tuple(axes))
+
+    def _axes(self, shape: Shape) -> tuple[Any, ...]:
+        """A step for each even axis, and coordinates for each of the others."""
+        axes: Any = self.spacing or (1.0,)
+        if len(shape) == 1 < len(axes) and not any(map(np.ndim, axes)):
+            axes = (_axis(axes, "spacing"),)
+        if len(axes) == 1 and not np.ndim(axes[0]):
+            return axes * len(shape)
+        if len(axes) != len(shape):
+            raise ValueError(f"norm has {len(axes)} spacings, but x has shape {shape}")
+        found: list[Any] = []
+        for k, (own, n) in enumerate(zip(axes, shape, strict=True)):
+            if not np.ndim(own):
+                found.append(number(own, f"spacing[{k}]", 0))
+            elif len(own) != n:
+                raise ValueError(f"norm has {len(own)} coordinates for axis {k} of shape {shape}")
+            else:
+                steps = np.abs(np.diff(own)) if n > 1 else np.ones(1)
+                found.append(float(steps.mean()) if np.ptp(steps) < _EVEN * steps.min() else own)
+        return tuple(found)
+
+
+def _axis(value: Any, name: str) -> Any:
+    return tuple(ordered(value, name, 1).tolist()) if np.ndim(value) else number(value, name, 0)
+
+
+class Mesh:
+    """x's first axis runs over scattered points; any further axes are a grid.
+
+    Parameters
+    ----------
+    points : a row for each node or cell centre, in one to three dimensions.
+    neighbours : pairs of indices into `points`, or a sparse matrix with an entry for each pair.
+        Leave out the pairs across a known boundary to keep it sharp. By default they come from
+        the points.
+    kind : as for `Grid`.
+    """
+
+    def __init__(self, points: Any, neighbours: Any = None, *, kind: str = "auto") -> None:
+        self.kind = choice(kind, "kind", _KINDS)
+        places = finite_array(points, "points")
+        places = places[:, None] if places.ndim == 1 else places
+        if places.ndim != 2 or places.shape[1] > 3:
+            raise ValueError(
+                f"points must have a row of one to three coordinates each, not shape {places.shape}"
+            )
+        self.points = places
+        self.neighbours = None if neighbours is None else _pairs(neighbours, len(places))
+        unit = (places - places.min(axis=0)) / (np.ptp(places, axis=0).max() or 1)
+        self._places = np.rint(unit / _DISTINCT) * _DISTINCT
+        self._order = np.lexsort(self._places.T[::-1])  # The same, however they are numbered.
+        repeated = np.flatnonzero(~np.diff(self._places[self._order], axis=0).any(axis=1))
+        if repeated.size:
+            i, j = self._order[repeated[0] : repeated[0] + 2]
+            raise ValueError(
+                f"points must be distinct, but point {i} is repeated as point {j}, at {places[i]}"
+            )
+
+    def __repr__(self) -> str:
+        count, dimensions = self.points.shape
+        return f"Mesh({count} points in {dimensions}-D, kind={self.kind!r})"
+
+
+def _pairs(neighbours: Any, size: int) -> Array:
+    if hasattr(neighbours, "tocoo"):
+        if neighbours.shape != (size, size):
+            raise ValueError(
+                f"neighbours has shape {neighbours.shape}, but there are {size} points"
+            )
+        return np.transpose(neighbours.nonzero()).astype(np.intp)
+    pairs = finite_array(neighbours, "neighbours")
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(
+            f"neighbours must be pairs of indices or a sparse matrix, not of shape {pairs.shape}"
+        )
+    require(pairs % 1 == 0, pairs, "neighbours", "whole numbers")
+    pairs = pairs.astype(np.intp)
+    require((pairs >= 0) & (pairs < size), pairs, "neighbours", f"indices from 0 to {size - 1}")
+    return pairs
+
+
+class Covariance:
+    """A known Gaussian prior about `reference`, scale included, as in optimal estimation.
+
+    `matrix` is the covariance of the flattened x, in x's own units. It may be singular.
+    """
+
+    def __init__(self, matrix: Any) -> None:
+        shape = np.shape(matrix)
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise ValueError(f"a covariance must be a square matrix, not of shape {shape}")
+        if shape[0] > _LARGEST_COVARIANCE:
+            raise ValueError(
+                f"a covariance may have {_LARGEST_COVARIANCE:,} rows, not {shape[0]:,}; pass its "
+                "inverse as a sparse norm, or use Grid or Mesh"
+            )
+        dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+        self.matrix = finite_array(dense, "covariance")
+        variances = self.matrix.diagonal()
+        require(variances >= 0, variances, "the covariance's diagonal", "at least 0")
+        if not variances.any():
+            raise ValueError("the covariance's diagonal is all zero, which leaves x no freedom")
+        self._deviations = np.sqrt(variances)
+        sizes = np.where(variances > 0, self._deviations, self._deviations.max())
+        correlations = self.matrix / sizes / sizes[:, None]
+        symmetric = np.abs(correlations - correlations.T) <= _ROUNDING
+        require(symmetric, self.matrix, "covariance", "symmetric")
+        self._values, self._vectors = np.linalg.eigh(correlations)
+        if self._values[0] < -_ROUNDING * self._values[-1]:
+            raise ValueError(
+                "a covariance must be positive semidefinite, but its correlations have the "
+                f"eigenvalue {self._values[0]:.3g}"
+            )
+
+    def __repr__(self) -> str:
+        return f"Covariance({len(self.matrix)} × {len(self.matrix)})"
 
 
 class Blocks:

@@ -147,7 +147,8 @@ def test_penalized_cg(guess, penalized):
 
     def ours(error, limit):
         accuracy = _core.Accuracy(error, 0, 1e-2 if penalized else 1, limit)
-        return _core.penalized_cg(_core.DenseMap(J), _core.DenseMap(B), *system, accuracy, penalty)
+        maps = (_core.DenseMap(J), _core.DenseMap(B))
+        return _core.penalized_cg(*maps, *system, accuracy, penalty, None)
 
     path = subproblems.penalized_cg(J, B, *system, penalty)
     path = list(islice(path, 200))

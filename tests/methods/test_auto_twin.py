@@ -36,7 +36,7 @@ def compare(name, factor, tolerance):
     def jac(x):
         return weights[:, None] * trial.jac(x)
 
-    result = regtrust.solve(*given, jac=jac, sigma=factor)
+    result = regtrust.solve(*given, jac=jac, sigma=factor, norm="smooth")
     accepted = result.history["accepted"]
     ours = tried[1 : accepted.size + 1]
     with np.errstate(all="ignore"):

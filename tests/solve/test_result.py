@@ -108,7 +108,7 @@ def test_format_version_1_stays_readable(tmp_path):
         2,
         True,
     )
-    np.savez(tmp_path / "new.npz", format_version=2, **stored)
+    np.savez(tmp_path / "new.npz", format_version=3, **stored)
     with pytest.raises(ValueError, match="upgrade"):
         regtrust.load(tmp_path / "new.npz")
     (tmp_path / "cut.npz").write_bytes((tmp_path / "old.npz").read_bytes()[:300])

@@ -25,6 +25,11 @@ def norm(vector: Array) -> float:
     return math.sqrt(vector.dot(vector))
 
 
+def signs(seed: Any, shape: Any) -> Array:
+    """Random ones and minus ones."""
+    return np.random.default_rng(seed).integers(0, 2, shape, np.int8) * 2.0 - 1
+
+
 def to_array(value: Any, name: str, *, allow_complex: bool = False) -> Array:
     """A new float64 array, or complex128 if allowed. Masked entries become NaN."""
     if type(value) is np.ndarray and value.dtype == _FLOAT:
@@ -67,6 +72,22 @@ def finite_vector(value: Any, name: str) -> Array:
     if array.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional, not of shape {array.shape}")
     return array
+
+
+def ordered(value: Any, name: str, least: int = 2) -> Array:
+    """Positions that strictly rise, or strictly fall."""
+    positions = finite_vector(value, name)
+    if positions.size < least:
+        raise ValueError(f"{name} needs at least {least} positions, not {positions.size}")
+    steps = np.diff(positions)
+    wrong = np.flatnonzero(steps * np.sign(steps[:1]) <= 0)
+    if wrong.size:
+        k = wrong[0]
+        raise ValueError(
+            f"{name} must be sorted and distinct, but {name}[{k}] is {positions[k]} and "
+            f"{name}[{k + 1}] is {positions[k + 1]}"
+        )
+    return positions
 
 
 def spread(value: Any, name: str, shape: Shape, owner: str) -> Array:

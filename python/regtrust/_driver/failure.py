@@ -13,10 +13,9 @@ from regtrust._iteration.status import OUT_OF_REACH, Status, Stop
 from regtrust._posterior import posedness
 from regtrust._posterior.evidence import Estimate
 from regtrust._posterior.linearized import solve_linearized
-from regtrust._priors import build_prior
+from regtrust._priors import build_prior, is_open
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point, Problem
-from regtrust.norms import Sobolev
 
 # Signs of trouble. They only decide when the data are asked, so they set the time, not the verdict.
 _PLATEAU_STEPS, _PLATEAU_GAIN = 8, 0.97
@@ -48,8 +47,8 @@ class Watch:
         return self._supported[1]
 
     def _linearized(self, problem: Problem, point: Point) -> Supported:
-        prior = build_prior(self._family, problem.shape, spectral=True)
-        if isinstance(self._family, Sobolev):
+        prior = build_prior(self._family, problem.shape, problem.units, spectral=True)
+        if is_open(self._family):
             prior = posedness.widened(problem, prior, problem.jacobian(point))
         found = solve_linearized(problem, point, prior, Noise(None, problem.m))
         if found is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,7 +18,7 @@ from regtrust._iteration.status import Status
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ARRAYS = ("x", "predicted")
 _SCALARS = ("message", "residual_norm", "nit", "nfev", "njev")
 
@@ -32,6 +33,9 @@ class Result:
     success, status, message : whether and why the solve ended; a failure says what to try.
     residual_norm : ‖data − predicted‖, unweighted.
     sigma : the noise's standard deviation, as given or as estimated.
+    kind : the prior used: ``"smooth"``, ``"blocky"``, ``"sparse"``, ``"given"`` or ``"none"``; a
+        tuple of those for `Blocks`. None in a result that was saved without it.
+    warnings : sentences on what deserves a second look, even after a success.
     nit, nfev, njev : accepted steps, model calls and Jacobians.
     history : equal-length arrays with an entry per trial step.
     """
@@ -45,11 +49,14 @@ class Result:
     nit: int
     nfev: int
     njev: int
+    kind: Any = None
+    warnings: list[str] = field(default_factory=list)
     _data: Array
     _trials: list[tuple[float, ...]] = field(default_factory=list)
     _inner_alphas: list[Array | None] = field(default_factory=list)
     _deviations: Callable[[], Array] | None = None  # Computes what std() returns.
     _std: Array | None = None
+    _points: Array | None = None  # Of x's mesh.
 
     @property
     def success(self) -> bool:
@@ -62,8 +69,8 @@ class Result:
     def std(self) -> Array:
         """Each entry's linearized uncertainty, in the shape of x; sampled for large problems.
 
-        It covers the noise, and the detail that the data cannot resolve if x is as smooth as the
-        norm says. It does not cover a wrong model, another solution far away, or a jump in x.
+        It covers the noise, and the detail that the data cannot resolve if x is as the norm says.
+        It does not cover a wrong model, another solution far away, or a jump that was missed.
         """
         if self._std is None:
             if self._deviations is None:
@@ -77,7 +84,9 @@ class Result:
         """The solution, the fit to the data, and the misfit at each step."""
         from regtrust._plotting import result
 
-        return result.draw(self.x, self._data, self.predicted, self.history, self._std)
+        return result.draw(
+            self.x, self._data, self.predicted, self.history, self._std, self._points
+        )
 
     def save(self, path: PathLike, *, std: bool = False) -> None:
         """Writes a versioned ``.npz`` without pickle; with `std`, the uncertainty too."""
@@ -87,7 +96,11 @@ class Result:
             "format_version": FORMAT_VERSION,
             "status": self.status.value,
             "data": self._data,
+            "kind": json.dumps(self.kind),
+            "warnings": np.array(self.warnings, dtype=str),
         }
+        if self._points is not None:
+            contents["points"] = self._points
         if std or (self._deviations is None and self._std is not None):
             contents["std"] = self.std()
         with replacing(path) as temporary, open(temporary, "wb") as file:
@@ -96,6 +109,9 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         """A pickled result leaves its model behind, as a saved one does."""
         return {**vars(self), "_deviations": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"warnings": [], **state})
 
     def __repr__(self) -> str:
         sigma = f"{np.nanmedian(self.sigma):.4g}" + (" (median)" if np.ndim(self.sigma) else "")
@@ -106,9 +122,11 @@ class Result:
             "x": f"{x}, shape {self.x.shape}",
             "residual_norm": f"{self.residual_norm:.4g}",
             "sigma": sigma,
+            **({"kind": str(self.kind)} if self.kind else {}),
             "work": f"{self.nit} iterations, {self.nfev} model calls, {self.njev} Jacobians",
         }
-        return "\n".join(f"{name:>13}: {text}" for name, text in rows.items())
+        lines = [*rows.items(), *(("warning", text) for text in self.warnings)]
+        return "\n".join(f"{name:>13}: {text}" for name, text in lines)
 
 
 def load(path: PathLike) -> Result:
@@ -125,6 +143,10 @@ def load(path: PathLike) -> Result:
     raise ValueError(f"{path} has format version {version}; upgrade regtrust to read it")
 
 
+def _tupled(kind: Any) -> Any:
+    return tuple(map(_tupled, kind)) if isinstance(kind, list) else kind
+
+
 def _from_arrays(stored: dict[str, Any]) -> Result:
     sigma = stored["sigma"]
     return Result(
@@ -132,7 +154,10 @@ def _from_arrays(stored: dict[str, Any]) -> Result:
         **{name: stored[name].item() for name in _SCALARS},
         status=Status(stored["status"].item()),
         sigma=sigma if sigma.ndim else sigma.item(),
+        kind=_tupled(json.loads(stored["kind"].item())) if "kind" in stored else None,
+        warnings=stored["warnings"].tolist() if "warnings" in stored else [],
         _trials=list(zip(*(stored[f"history_{name}"] for name in HISTORY), strict=True)),
         _data=stored["data"],
         _std=stored.get("std"),
+        _points=stored.get("points"),
     )

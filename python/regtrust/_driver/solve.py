@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,14 +11,16 @@ import numpy as np
 
 from regtrust._base.arrays import choice, count
 from regtrust._driver.observer import Observer, observer
+from regtrust._driver.ordering import UNORDERED, looks_unordered
 from regtrust._driver.result import Result
 from regtrust._driver.stages import Outcome, run_stages
 from regtrust._driver.uncertainty import Uncertainty
 from regtrust._iteration.history import History, State
-from regtrust._problem.arguments import build_problem, with_defaults
+from regtrust._priors import is_chosen, reweighted
+from regtrust._problem.arguments import build_problem, solve_defaults, with_defaults
 from regtrust.methods import _BY_NAME, Auto
 from regtrust.methods._base import Method, Setup
-from regtrust.norms import Sobolev
+from regtrust.norms import Grid, Mesh
 from regtrust.stopping import Converged, _as_rule
 
 
@@ -25,7 +28,14 @@ class _Default(str):
     """A default that a model's own may replace, unlike the same word passed by the caller."""
 
 
-_AUTO, _LINEAR = _Default("auto"), _Default("linear")
+class _Unset(int):
+    """The same for False."""
+
+    def __repr__(self) -> str:
+        return "False"
+
+
+_AUTO, _LINEAR, _PLAIN = _Default("auto"), _Default("linear"), _Unset()
 
 
 def solve(
@@ -45,6 +55,7 @@ def solve(
     bounds: Any = None,
     project: Callable[..., Any] | None = None,
     loss: str = _LINEAR,
+    log: Any = _PLAIN,
     max_iterations: int | None = None,
     callback: Callable[[State], Any] | None = None,
     progress: bool = False,
@@ -54,7 +65,8 @@ def solve(
     Parameters
     ----------
     model : a function from x to predicted data. It may carry ``jacobian(x)``, ``linearize(x)``,
-        and defaults for the arguments below as attributes of the same names.
+        and defaults for the arguments below in a mapping called ``solve_defaults``, where `x0` may
+        be a function of the data.
     data, x0 : arrays of any shape. The model gets x in the shape of `x0`.
     jac : a function of x that returns a dense array, a sparse array or a `LinearOperator`, acting
         on flattened arrays. Without one: the model's own, else finite differences.
@@ -67,13 +79,17 @@ def solve(
     method : a name such as ``"trust-region"``, or an object from `regtrust.methods`.
     stop : a rule from `regtrust.stopping`, or a function of the state that returns None to go on
         or the index of the iterate to return, where the start is 0.
-    norm : ``"l2"``, ``"h1"``, ``"h2"``, ``"auto"``, a positive definite matrix, or an object from
+    norm : ``"smooth"``, ``"blocky"`` (smooth between jumps or edges), ``"sparse"`` (few entries
+        differ from the reference), or ``"auto"``, which takes smooth unless the data clearly favour
+        another. Or ``"l2"``, ``"h1"``, ``"h2"``, a positive semidefinite matrix, or an object from
         `regtrust.norms`. The default is ``"auto"`` for the default method, else ``"l2"``.
     x_scale : the typical size of each entry of x.
     reference : what x is where the data say nothing; by default `x0`.
     bounds : ``(lower, upper)`` or `scipy.optimize.Bounds`. The model is never called outside them.
     project : a function that projects x onto a convex set.
     loss : ``"linear"``, or ``"huber"`` for data with outliers.
+    log : True, or a boolean for each entry. Those entries are positive, and solved in their
+        logarithm; all that you pass and get stays in x's own units.
     max_iterations : the most accepted steps, in all.
     callback : called with the state after each iteration; raising `StopIteration` ends the solve.
     progress : show a progress bar on standard error.
@@ -83,6 +99,7 @@ def solve(
         **{"stop": stop, "norm": norm, "x_scale": x_scale, "reference": reference},
         **{"bounds": bounds, "project": project, "max_iterations": max_iterations},
         "method": None if isinstance(method, _Default) else method,
+        "log": None if log is _PLAIN else log,
         "loss": None if isinstance(loss, _Default) else loss,
     }
     if callback is not None and not callable(callback):
@@ -90,9 +107,12 @@ def solve(
     # Trial steps may overflow by design; they are rejected, and need no warning.
     with np.errstate(all="ignore"), observer(callback, progress) as observe:
         options = with_defaults(model, given)
+        options["own_norm"] = own = with_defaults(model, {})["norm"]
+        if norm is None and isinstance(own, Grid | Mesh) and own.kind == "auto":
+            options["norm"] = None  # It says only where x lies, so each method keeps its default.
         result = _solve(model, data, options, observe)
     for name in ("sigma", "delta", "weights"):  # A model may have these names for another purpose.
-        if given[name] is None and options[name] is not None:
+        if given[name] is None and options[name] is not None and name not in solve_defaults(model):
             result.message += f" The model's attribute {name!r} was used as that argument."
     return result
 
@@ -106,16 +126,26 @@ def _configure(model: Any, data: Any, options: dict[str, Any]) -> tuple[Method, 
     if noise.sigma == 0 and (stop is None or stop._needs_noise):
         stop = Converged()
     problem.exact = isinstance(stop, Converged)
-    norm = options["norm"]
+    norm, own = options["norm"], options["own_norm"]
     if norm is None:
         norm = "auto" if isinstance(method, Auto) else "l2"
-    if isinstance(norm, str) and norm == "auto":
-        norm = _default_norm(model)
+    problem.spread = getattr(norm, "spread", None) or getattr(own, "spread", None)
+    norm = _placed(norm, own)
+    if not method._chooses_norm(stop) and (kind := reweighted(norm)):
+        raise ValueError(
+            f"a {kind} norm is not quadratic, so it needs method='auto' and its own stop"
+        )
     return method, Setup(problem, noise, stop, norm)
 
 
-def _default_norm(model: Any) -> Sobolev:
-    return Sobolev(None, getattr(model, "_spacing", None))
+def _placed(norm: Any, own: Any) -> Any:
+    """A kind that is only named applies on the model's own grid or mesh, if it has one."""
+    if not (isinstance(norm, str) and is_chosen(norm) and isinstance(own, Grid | Mesh)):
+        return norm
+    if own.kind != norm:
+        own = copy.copy(own)
+        object.__setattr__(own, "kind", norm)
+    return own
 
 
 def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | None) -> Result:
@@ -123,8 +153,15 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
     robust = choice(options["loss"] or "linear", "loss", ("linear", "huber")) == "huber"
     limit = options["max_iterations"]
     limit = method._max_iterations if limit is None else count(limit, "max_iterations", 0)
-    history = History(limit, observe)
-    return _result(run_stages(method, setup, _default_norm(model), robust, history))
+    history, family = History(limit, observe), _placed("auto", options["own_norm"])
+    return _result(run_stages(method, setup, family, robust, history))
+
+
+def _warnings(setup: Setup, kind: Any) -> list[str]:
+    problem, norm = setup.problem, setup.norm
+    along = isinstance(norm, str) and norm != "l2" and kind not in ("none", "sparse")
+    flat, J = problem.x0.size in problem.shape, problem.last_jacobian
+    return [UNORDERED] if along and flat and J is not None and looks_unordered(J) else []
 
 
 def _result(outcome: Outcome) -> Result:
@@ -137,6 +174,8 @@ def _result(outcome: Outcome) -> Result:
         level = point.misfit / math.sqrt(spare) if spare > 0 else 0.0
     setup = stepper.setup
     chosen = estimate.choice.gaussian if estimate and estimate.choice else setup.chosen
+    kind = stepper.kind if stepper.well_posed else (chosen or setup.gaussian()).prior.kind
+    warnings = _warnings(setup, kind)
     problem.release()
     return Result(
         x=problem.to_user(point.x),
@@ -145,11 +184,14 @@ def _result(outcome: Outcome) -> Result:
         message=stop.message,
         residual_norm=point.residual_norm,
         sigma=level * problem.sigma_unit,
+        kind=kind,
+        warnings=warnings,
         nit=history.nit,
         nfev=problem.nfev,
         njev=problem.njev,
         _trials=history.trials,
         _data=problem.data,
+        _points=setup.norm.points if isinstance(setup.norm, Mesh) else None,
         _inner_alphas=history.inner_alphas,
         _deviations=Uncertainty(
             problem,

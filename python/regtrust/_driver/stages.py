@@ -15,7 +15,7 @@ from regtrust._iteration.history import History
 from regtrust._iteration.loop import Check, iterate
 from regtrust._iteration.run import Run
 from regtrust._iteration.status import Status, Stop
-from regtrust._priors import is_chosen
+from regtrust._priors import is_chosen, reweighted
 from regtrust._problem.noise import Noise
 from regtrust.methods import Auto
 from regtrust.methods._base import Method, MethodStepper, Setup
@@ -39,7 +39,9 @@ def run_stages(
     family = setup.norm if is_chosen(setup.norm) else default_norm
 
     def explore(sigma: float | None) -> Outcome:
-        return _run(Auto(), Setup(problem, Noise(sigma, problem.m), None, family), history, family)
+        quadratic = not method._chooses_norm(stop)
+        own = Setup(problem, Noise(sigma, problem.m), None, family, quadratic=quadratic)
+        return _run(Auto(), own, history, family)
 
     wild = 0
     if robust:
@@ -87,6 +89,8 @@ def _run(method: Method, setup: Setup, history: History, family: Any) -> Outcome
     checks: list[Check] = [rule._check] if rule else []
     if isinstance(rule, Discrepancy) and not isinstance(method, Auto):
         checks.insert(0, watch)
+    elif reweighted(setup.norm):
+        checks = []  # The smooth fit would meet the rule first, so the method applies it itself.
     stop, last = iterate(run, first, checks)
     stepper = cast(MethodStepper, last)
     if not stop.status.success:

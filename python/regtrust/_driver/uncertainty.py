@@ -31,7 +31,7 @@ class Uncertainty:
             values = self._unregularized(free) if self.well_posed else self._regularized()
             values = np.where(free, self.sigma * values, 0.0)
         problem.release()
-        return (values * np.exp(x) if problem.logarithmic else values).reshape(problem.shape)
+        return (values * problem.slopes(x)).reshape(problem.shape)
 
     def _unregularized(self, free: Array) -> Array:
         check_dense_fits(self.problem.m, free.size)
@@ -48,7 +48,8 @@ class Uncertainty:
     def _regularized(self) -> Array:
         """α is the likeliest weight for this norm, whichever method found x."""
         problem = self.problem
-        prior, key = self.chosen or (build_prior(self.norm, problem.shape, spectral=True), None)
+        given = (self.norm, problem.shape, problem.units)
+        prior, key = self.chosen or (build_prior(*given, spectral=True), None)
         found = solve_linearized(problem, self.point, prior, Noise(self.sigma, problem.m), key)
         if found is None:
             return np.full(self.point.x.size, np.inf)

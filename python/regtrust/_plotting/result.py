@@ -8,14 +8,23 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from regtrust._base.arrays import Array
+from regtrust._plotting import mesh
 
 
 def draw(
-    x: Array, data: Array, predicted: Array, history: dict[str, Array], std: Array | None
+    x: Array,
+    data: Array,
+    predicted: Array,
+    history: dict[str, Array],
+    std: Array | None,
+    points: Array | None,
 ) -> Figure:
     figure = Figure(figsize=(12, 3.8), layout="constrained")
     solution, fit, progress = figure.subplots(1, 3)
-    _solution(solution, np.squeeze(x), std)
+    if points is None:
+        _solution(solution, np.squeeze(x), std)
+    else:
+        mesh.draw(solution, points, x if x.size > len(x) else x.ravel(), std)
 
     if np.squeeze(data).ndim == 2 and not np.iscomplexobj(data):
         figure.colorbar(

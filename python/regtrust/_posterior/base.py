@@ -75,6 +75,14 @@ class Solution(NamedTuple):
     converged: bool = True
 
 
+class Evaluation(NamedTuple):
+    """The minimizer without constraints, under the one member of an absolute prior."""
+
+    u: Array
+    misfit2: float  # Squared, with what counts as noise.
+    freedoms: Array  # Of each band.
+
+
 class Posterior:
     """No caller asks which kind it is."""
 
@@ -86,8 +94,15 @@ class Posterior:
         """The evidence under each row of factors."""
         raise NotImplementedError
 
+    def evaluate(self, variance: float) -> Evaluation:
+        raise NotImplementedError
+
+    def free_minimizer(self, factors: Array, alpha: float) -> Array:
+        """Its modes, as far as the spectra hold."""
+        raise NotImplementedError
+
     def residual(self, factors: Array, alpha: float) -> Array:
-        """What the free minimizer leaves of each datum, as far as the spectra hold."""
+        """What that leaves of each datum."""
         raise NotImplementedError
 
     def path(self, choice: Choice) -> Spectrum:

@@ -1,4 +1,4 @@
-"""Solves (BᵀJᵀJB + diag(precisions))·u = −gradient by products with J, within the constraints."""
+"""Solves (BᵀJᵀJB + precisions·K)·u = −gradient by products with J, within the constraints."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from regtrust._posterior.preconditioner import Preconditioner
 _CONTRACTION = 4.0  # The usual rule: a penalty grows this much unless its gap falls this much.
 _HEAVIEST = 10  # Times the data's largest term. Past it, a penalty only slows the iterations.
 _FIRST_BUDGET = 100  # Well preconditioned solves take a tenth of this.
+_FURTHER, _FURTHER_ITERATIONS = 0.01, 40  # A tenth of the error, or a few more solves' worth.
 _INEXACT = 0.1  # Of the gap, for the error of the solve that is to close it.
 
 
@@ -63,17 +64,32 @@ class Equations:
         prior = at.prior
         self._at, self._J, self._inverse, self._effort = at, J, inverse, effort
         basis = _core.PythonMap(prior.size, prior.modes, prior.synthesize, prior.analyze)
+        self._stiffen = prior.stiffen if prior.coupled else None
         self._system = (core_map(J), basis, inverse, precisions)
 
     def solve(self, gradient: Array, guess: Array | None, error: float, share: float = 0) -> Solved:
         """To this `error`, or else to this `share` of the solution's own square."""
         effort = self._effort
         accuracy = _core.Accuracy(error, share, effort.softest, effort.budget)
-        found = _core.penalized_cg(*self._system, gradient, guess, accuracy, None)
+        found = _core.penalized_cg(*self._system, gradient, guess, accuracy, None, self._stiffen)
         effort.softest = found.softest
         effort.iterations += found.iterations
         effort.converged &= found.converged
         return Solved(found.u - self._inverse.where_stiff(found.gradient), found.image)
+
+    def confirmed(self, gradient: Array, solved: Solved, error: float) -> Solved:
+        """The same, unless solving on for a while shows that it was not within its `error`.
+
+        A direction that the data barely see hides behind the others until those are well solved.
+        """
+        effort, guess = self._effort, solved.u
+        accuracy = _core.Accuracy(_FURTHER * error, 0, effort.softest, _FURTHER_ITERATIONS)
+        found = _core.penalized_cg(*self._system, gradient, guess, accuracy, None, self._stiffen)
+        effort.iterations += found.iterations
+        if found.gain + gradient @ guess <= error:
+            return solved
+        effort.softest = found.softest
+        return self.solve(gradient, found.u, error)
 
     def solve_feasibly(
         self, gradient: Array, guess: Array | None, error: float, share: float
@@ -91,7 +107,9 @@ class Equations:
             loose = max(error, share * gain, _INEXACT * gap)
             accuracy = _core.Accuracy(loose, share, effort.softest, effort.budget - spent)
             penalty = (weight, offset + shift, at.outside)
-            found = _core.penalized_cg(*self._system, gradient, guess, accuracy, penalty)
+            found = _core.penalized_cg(
+                *self._system, gradient, guess, accuracy, penalty, self._stiffen
+            )
             u, image, offset = u + found.u, image + found.image, offset + found.change
             gradient, guess = found.gradient, None
             spent, gain = spent + max(found.iterations, 1), gain + found.gain

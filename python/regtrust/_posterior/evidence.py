@@ -21,7 +21,7 @@ from regtrust._problem.problem import Problem
 
 # Where x could fit every datum, noise that is slightly smooth passes for signal, and its estimate
 # collapses. So an estimate may then spend only this share of the data on the fit.
-_MOST_FREEDOM = 0.75
+MOST_FREEDOM = 0.75
 _ENOUGH_SPARE = 8  # So many data that no x can fit measure sigma by themselves, to about 25%.
 _GENEROUS = 1.96  # In standard errors: sigma is shown to be too large at the 97.5% level.
 _LANDING = 0.98  # Of a generous sigma: near it, with room for the last step's error.
@@ -92,6 +92,17 @@ def choose(
     return Choice(gaussian, best.spectrum, fit, likeliest, estimated, scores)
 
 
+def settle(
+    problem: Problem, gaussian: Gaussian, spectrum: Spectrum, noise: Noise, alpha: float
+) -> Choice:
+    """The choice under an absolute prior, whose weight is the variance of the noise."""
+    fit = likeliest = spectrum.at(alpha, alpha)
+    estimated = spectrum.at(alpha, fit.misfit**2 / max(problem.m - fit.freedom, 1))
+    if noise.sigma and noise.tau and not gaussian.prior.known:
+        fit = _honour(problem, spectrum, fit, estimated, noise)
+    return Choice(gaussian, spectrum, fit, likeliest, estimated, {gaussian.key: 0.0})
+
+
 def _compare(
     problem: Problem, prior: Prior, noise: Noise, keys: Keys, members: Members, search: Search
 ) -> tuple[dict[Any, float], _Candidate]:
@@ -115,14 +126,14 @@ def _compare(
     totals = np.minimum(free + DECISIVE, held)
     if search.lead and search.key in keys:
         totals[keys.index(search.key)] -= search.lead
-    k = totals.argmin()
+    k, scores = totals.argmin(), dict(zip(keys, totals.tolist(), strict=True))
     # A surrogate counts a large misfit once in every band, and so would go rough, with no way back.
     if posterior.least_variance and spectra[k].weigh(limits, scales[k]).estimated.variance <= floor:
         totals[[key != search.key and prior.is_rough(key) for key in keys]] = math.inf
         k = totals.argmin()
     trusted = floor == given and held[k] < free[k] + DECISIVE  # A higher floor does not test it.
     best = _Candidate(keys[k], trusted, factors[k], spectra[k], scales[k], least)
-    return dict(zip(keys, totals.tolist(), strict=True)), best
+    return scores, best
 
 
 def _is_within_reach(fit: Fit, estimated: Fit, noise: Noise, excess: float) -> bool:
@@ -132,7 +143,7 @@ def _is_within_reach(fit: Fit, estimated: Fit, noise: Noise, excess: float) -> b
 def _most_freedom(problem: Problem) -> float:
     if problem.m - problem.x0.size >= _ENOUGH_SPARE:
         return problem.m
-    return _MOST_FREEDOM * problem.m + (1 - _MOST_FREEDOM) * problem.point_rows
+    return MOST_FREEDOM * problem.m + (1 - MOST_FREEDOM) * problem.point_rows
 
 
 def _honour(problem: Problem, spectrum: Spectrum, fit: Fit, estimated: Fit, noise: Noise) -> Fit:

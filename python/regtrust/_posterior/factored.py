@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import EPSILON, Array, norm
-from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
+from regtrust._posterior.base import Choice, Evaluation, Iterate, Posterior, Solution, Tolerance
 from regtrust._posterior.compression import Compressed, compress
 from regtrust._posterior.constraints import constrain
 from regtrust._priors.base import Gaussian
@@ -29,28 +30,38 @@ _NEGLIGIBLE = 0.1
 _UNSEEN = 1e-6  # Of α, for its eigenvalue: x would move that way by a thousandth of its error.
 _FIRST_TOLERANCE, _LOOSEST = 1e-5, 1e-4  # They suit noise of 0.1%, and keep weak entries in sight.
 _TIGHTEST = 1e-14  # Rounding.
+_GRAM_RANGE = 1e-12  # Of its trace: under a smaller weight, rounding shows.
 _SLACK = 10  # A spectrum is redone if it is within this ratio of its limits.
 
 
 class Factoring:
     """Builds factored posteriors with as few rows and digits as the noise needs."""
 
-    def __init__(self, most_rank: int) -> None:
-        self.most_rank, self._rank = most_rank, 0
-        self._tolerance, self._loosest, self._precise = _FIRST_TOLERANCE, _LOOSEST, False
+    def __init__(self, most_rank: int, exact: bool = False) -> None:
+        """If `exact`, it drops only rounding."""
+        self.most_rank, self._rank, self._precise = most_rank, 0, False
+        self._tolerance, self._loosest = (_TIGHTEST,) * 2 if exact else (_FIRST_TOLERANCE, _LOOSEST)
+        self._last: tuple[Any, Compressed | None] = (None, None)
 
     def build(self, at: Iterate, unexplained: float) -> FactoredPosterior | None:
         """None if that takes over `most_rank` rows."""
         if not self.most_rank:
             return None
         limits = (self._tolerance, self._rank, self.most_rank)
-        reduced = compress(at.J, at.point.residual, *limits, at.prior.in_one_unit)
-        if reduced is None:
+        if self._last[0] != (made_for := (at.point, self._tolerance, self.most_rank)):
+            self._last = made_for, compress(at.J, at.point.residual, *limits, at.prior.in_one_unit)
+        if (reduced := self._last[1]) is None:
             return None
         posterior = FactoredPosterior(at, reduced, unexplained, self._precise)
         self._rank, self._whole = len(reduced.rows), len(reduced.rows) == min(at.J.shape)
         self._signal = max(norm(posterior.data), norm(reduced.rows[:1].ravel()) * norm(at.offset))
         return posterior
+
+    def has_digits(self, posterior: Posterior, alpha: float) -> bool:
+        """Whether the last posterior can be solved with this weight. If not, the next can."""
+        precise = self._precise
+        self._precise |= alpha < _GRAM_RANGE * posterior.effects.sum()
+        return self._precise == precise
 
     def suffices(self, choice: Choice) -> bool:
         """Whether the last posterior holds for this choice. If not, the next will be finer."""
@@ -72,7 +83,10 @@ class FactoredPosterior(Posterior):
     """
 
     def __init__(self, at: Iterate, reduced: Compressed, unexplained: float, precise: bool) -> None:
-        self._at, self._precise, prior = at, precise, at.prior
+        self._given, prior = at.prior, at.prior.uncoupled
+        if at.prior.coupled:
+            at = replace(at, prior=prior, u=at.prior.to_uncoupled(at.u))
+        self._at, self._precise = at, precise
         self._rows, self._residual, self._rest, self._reduce = reduced
         self._rest += unexplained
         self.data = self._rows.dot(at.offset) - self._residual
@@ -89,9 +103,21 @@ class FactoredPosterior(Posterior):
         size = self._at.problem.m
         return self._ridges.spectra(factors, self.data, self._residual, self._rest, size)
 
+    def evaluate(self, variance: float) -> Evaluation:
+        gaussian = self._at.prior.first()
+        ridge, columns = self._ridges.ridge(gaussian.factors), self._scaled.T
+        u, dual = self._regress(ridge, gaussian.variances, variance, self.data)
+        shares = np.einsum("ij,ij->i", ridge.solve(variance, columns), columns)
+        freedoms = np.bincount(gaussian.prior.bands, shares)
+        misfit2 = (variance * norm(dual)) ** 2 + self._rest
+        return Evaluation(self._given.to_uncoupled(u, back=True), misfit2, freedoms)
+
+    def free_minimizer(self, factors: Array, alpha: float) -> Array:
+        variances = Gaussian(self._at.prior, None, factors).variances
+        return self._regress(self._ridges.ridge(factors), variances, alpha, self.data)[0]
+
     def residual(self, factors: Array, alpha: float) -> Array:
-        at, variances = self._at, Gaussian(self._at.prior, None, factors).variances
-        u = self._regress(self._ridges.ridge(factors), variances, alpha, self.data)[0]
+        at, u = self._at, self.free_minimizer(factors, alpha)
         return at.point.residual + at.J @ (at.prior.synthesize(u) - at.offset)
 
     def path(self, choice: Choice) -> _core.Spectrum:
@@ -107,7 +133,7 @@ class FactoredPosterior(Posterior):
         u = centre + self._regress(ridge, variances, weight, data - self._modes.dot(centre))[0]
         x = at.to_x(at.prior.synthesize(u))
         if not at.problem.constrained:
-            return Solution(u, x)
+            return Solution(self._given.to_uncoupled(u, back=True), x)
 
         def covariance(normals: Array) -> tuple[Array, Array]:
             D, W = self._covariance_factors(ridge, variances, weight, normals)
@@ -122,7 +148,8 @@ class FactoredPosterior(Posterior):
         before, after = (norm(self._modes.dot(own) - data) for own in (u, found.u))
         excess = max(0.0, after**2 - before**2)
         clipped = norm(self._rows.dot(found.gap))
-        return Solution(found.u, found.x, excess, 0, clipped <= choice.error)
+        u = self._given.to_uncoupled(found.u, back=True)
+        return Solution(u, found.x, excess, 0, clipped <= choice.error)
 
     def _regress(
         self, ridge: _core.Ridge, variances: Array, weight: float, data: Array

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, norm
+from regtrust._base.arrays import Array, norm, signs
 from regtrust._base.operators import rough
 from regtrust._core import Spectrum
-from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
+from regtrust._posterior.base import Choice, Evaluation, Iterate, Posterior, Solution, Tolerance
 from regtrust._posterior.equations import Effort, Equations
 from regtrust._posterior.preconditioner import Coarse, Preconditioner
 from regtrust._posterior.surrogate import RANGE, Sums, Surrogate
@@ -20,9 +20,12 @@ from regtrust._priors.base import Gaussian
 
 _FIRST_FREEDOM = 30  # A first fit that is cheap, and that any large set of data can bear.
 _REACH = 4.0  # How far the freedom may change, or the noise fall, from one choice to the next.
-_PROBES = 4  # For the preconditioner, which needs its model only within a factor of about two.
+# For the preconditioner, which needs its model only within a factor of about two. On a grid it can
+# also average over modes.
+_PROBES, _GRID_PROBES = 12, 4
 _SUM_ERROR = 0.02  # Of each sum: well below the scatter that the noise itself gives the weight.
 _EARLY_SUM_ERROR = 0.1  # While damping, and not the weight, decides the step.
+_SHORT = 100  # A step within ten times its allowed error may be a run's last.
 _SAMPLES = 40  # They give each deviation to 11%.
 _SAMPLE_ERROR = 0.25  # Squared, in deviations: no more is left even if it all lies in one entry.
 
@@ -38,16 +41,19 @@ class WarmStart:
     freedom: float = _FIRST_FREEDOM
     reach: float = _REACH
     growth: float = _REACH  # Of the freedom, from the choice before.
+    turned: bool = False  # Whether that went the other way from the growth before.
     coarse: Coarse | None = None
+    probes: tuple[Any, Any] = (None, None)  # A point, and products with its J.
     minimizer: Array | None = None
     responses: tuple[Any, ...] = (None, None)
     far: bool = False  # Whether the last choice pressed on toward the edge of its reach.
     waited: bool = False  # Whether the last step was not held back by damping.
 
     def adopt(self, choice: Choice, growth: float) -> None:
-        """A choice that turns back at a steady noise halves its reach, so that none can cycle."""
+        """Turning back at a steady noise, or twice, halves the reach, so that no choice cycles."""
         steady = self.variance / 2 < choice.fit.variance < 2 * self.variance
-        turned = steady and (growth > 1) != (self.growth > 1)
+        turned = (growth > 1) != (self.growth > 1)
+        turned, self.turned = turned and (steady or self.turned), turned
         move = max(growth, 1 / growth) ** 2
         self.far = move > (_REACH if turned else self.reach)
         self.reach = self.reach**0.5 if turned else min(self.reach**2, _REACH)
@@ -63,13 +69,18 @@ class IterativePosterior(Posterior):
         warm.effort.renew(warm.waited)
         problem, prior = at.problem, at.prior
         self._J, self._residual = rough(at.J), at.point.residual
-        if problem.constrained and (gap := prior.synthesize(at.u) - at.offset).any():
+        apart = problem.constrained or prior.absolute  # Only then can Bu differ from the iterate.
+        if apart and (gap := prior.synthesize(at.u) - at.offset).any():
             self._residual = self._residual + self._J @ gap
         self._gradient = prior.analyze(self._residual @ at.J)
-        signs = _signs(0, (_PROBES, problem.m))
-        signs[:, problem.m - problem.point_rows :] = 0  # No filter stands for those rows.
-        self._probes = signs @ self._J
-        power = sum((prior.analyze(row) ** 2 for row in self._probes), np.zeros(1)) / _PROBES
+        if warm.probes[0] is not at.point:
+            gridded = all(own.prior.lattice or own.prior.size < _PROBES for own in prior.leaves())
+            rows = signs(0, (_GRID_PROBES if gridded else _PROBES, problem.m))
+            rows[:, problem.m - problem.point_rows :] = 0  # No filter stands for those rows.
+            warm.probes = (at.point, rows @ self._J)
+        self._probes = warm.probes[1]
+        rows = self._probes[:_GRID_PROBES]
+        power = sum((prior.analyze(row) ** 2 for row in rows), np.zeros(1)) / _GRID_PROBES
         self._diagonal = (self._by_band(power) / prior.band_sizes)[prior.bands]
         self.effects = self._by_band(power if prior.base is None else power * prior.base)
         self.blind = not (self.effects.any() or self._gradient.any())
@@ -98,24 +109,58 @@ class IterativePosterior(Posterior):
         precisions = _inverted(warm.gaussian.variances, warm.alpha)
         equations = self._equations(precisions)
         error = (_SUM_ERROR if warm.waited else _EARLY_SUM_ERROR) * max(warm.freedom, 1)
-        found = equations.solve(
-            self._gradient + precisions * at.u, self._guess(), error * warm.variance
-        )
+        gradient = self._gradient + precisions * prior.stiffen(at.u)
+        found = equations.solve(gradient, self._guess(), error * warm.variance)
+        self._change = norm(found.image)
         warm.minimizer, self._left = at.u + found.u, self._residual + found.image
 
-        roots, signs = np.sqrt(precisions), _signs(1, prior.modes)
-        forces = (roots * signs, prior.analyze(_signs(2, at.problem.m) @ self._J))
-        pairs = zip(forces, warm.responses, strict=True)
-        first, second = warm.responses = tuple(equations.solve(-f, u, error).u for f, u in pairs)
-        weights = _inverted(warm.gaussian.factors, warm.alpha)
-        sums = Sums(
-            modes=prior.band_sizes,
-            diagonal=self.effects / weights * prior.modes / prior.size,
-            penalty=self._by_band(precisions * warm.minimizer**2),
-            a=self._by_band((signs - roots * first) ** 2),
-            b=self._by_band((roots * second) ** 2),
+        a, b = (self._freedoms if prior.absolute else self._resolution)(
+            equations, precisions, error
         )
+        weights = _inverted(warm.gaussian.factors, warm.alpha)
+        penalty = self._by_band(precisions * warm.minimizer * prior.stiffen(warm.minimizer))
+        diagonal = np.inf if prior.absolute else self.effects / weights * prior.modes / prior.size
+        self._sums = sums = Sums(prior.band_sizes, diagonal, penalty, a, b)
         return Surrogate(sums, weights, norm(self._left) ** 2 + self._unexplained, at.problem.m)
+
+    def _pull(self) -> Array:
+        return self._at.prior.analyze(signs(2, self._at.problem.m) @ self._J)
+
+    def _resolution(self, equations: Equations, precisions: Array, error: float) -> Any:
+        """The surrogate's sums a and b."""
+        warm, roots, noise = self._warm, np.sqrt(precisions), signs(1, precisions.size)
+        pairs = zip((roots * noise, self._pull()), warm.responses, strict=True)
+        first, second = warm.responses = tuple(equations.solve(-f, u, error).u for f, u in pairs)
+        return self._by_band((noise - roots * first) ** 2), self._by_band((roots * second) ** 2)
+
+    def _freedoms(self, equations: Equations, precisions: Array, error: float) -> Any:
+        """Half of each band's freedom, for both a and b.
+
+        Random signs on the modes give a trace almost exactly where each is either free or held, as
+        with spikes and jumps. For the other bands they go on the data.
+        """
+        prior, (first, second) = self._at.prior, self._warm.responses
+        apart = np.array([own.adapts and not own.loops for own, *_ in prior.leaves()])
+        freedoms = np.zeros(1)
+        if apart.any():
+            random = np.random.default_rng(1)
+            force = np.sqrt(precisions) * prior.push(lambda n: signs(random, n))
+            force *= apart[prior.bands]
+            first = equations.solve(-force, first, error).u
+            freedoms = prior.band_sizes - self._by_band(force * first)
+        if not apart.all():
+            second = equations.solve(-(force := self._pull()), second, error).u
+            freedoms = np.where(apart, freedoms, self._by_band(force * second))
+        self._warm.responses = (first, second)
+        return (np.maximum(freedoms, RANGE) / 2,) * 2
+
+    def evaluate(self, variance: float) -> Evaluation:
+        warm = self._warm
+        warm.gaussian, warm.alpha, warm.variance = self._at.prior.first(), variance, variance
+        warm.freedom, warm.reach = self._surrogate.freedom, _REACH
+        assert warm.minimizer is not None
+        misfit2 = norm(self._left) ** 2 + self._unexplained
+        return Evaluation(warm.minimizer, misfit2, self._sums.a + self._sums.b)
 
     def _guess(self) -> Array | None:
         return None if self._warm.minimizer is None else self._warm.minimizer - self._at.u
@@ -133,10 +178,17 @@ class IterativePosterior(Posterior):
             change = np.sqrt(self._by_band(self._diagonal * step**2))
         return Spectrum(values, 0 * change, change, sizes, 0, 1, RANGE * values.max())
 
+    def free_minimizer(self, factors: Array, alpha: float) -> Array:
+        assert self._warm.minimizer is not None
+        return self._warm.minimizer
+
     def residual(self, factors: Array, alpha: float) -> Array:
         return self._left
 
     def path(self, choice: Choice) -> Spectrum:
+        if self._at.prior.absolute:  # Its variances are too uneven for a diagonal to stand for it.
+            values, change = np.array([choice.spectrum.largest]), np.array([self._change])
+            return Spectrum(values, 0 * change, change, np.ones(1), 0, 1, RANGE * values[0])
         return self._diagonal_spectrum(choice.gaussian, choice.fit.alpha)
 
     def minimize(
@@ -144,7 +196,7 @@ class IterativePosterior(Posterior):
     ) -> Solution | None:
         at, warm, fit, effort = self._at, self._warm, choice.fit, self._warm.effort
         precisions = _inverted(choice.gaussian.variances, fit.alpha)
-        gradient = self._gradient + precisions * at.u
+        gradient = self._gradient + precisions * at.prior.stiffen(at.u)
         if bend is not None:
             gradient += at.prior.analyze(bend @ self._J)
         equations = self._equations(precisions * (1 + damping / fit.alpha))
@@ -154,7 +206,7 @@ class IterativePosterior(Posterior):
             u, excess = at.u + solve(gradient, self._guess(), *errors).u, 0.0
         else:
             u, excess = self._full_step(equations, gradient, errors)
-        if choice.gaussian is not warm.gaussian:
+        if choice.gaussian is not warm.gaussian and not at.prior.absolute:
             warm.adopt(choice, self._surrogate.growth(fit.freedom))
         warm.waited = damping <= fit.alpha * _REACH**2
         iterations, effort.iterations = effort.iterations, 0
@@ -167,6 +219,8 @@ class IterativePosterior(Posterior):
         """u, and the constraints' excess. Its solves also start those of the next iterate."""
         at, warm = self._at, self._warm
         found = free = equations.solve(gradient, self._guess(), *errors)
+        if norm(free.image) ** 2 < _SHORT * errors[0]:
+            found = free = equations.confirmed(gradient, free, errors[0])
         warm.minimizer, excess = at.u + free.u, 0.0
         if at.problem.constrained and at.outside(at.prior.synthesize(warm.minimizer)).any():
             found = equations.solve_feasibly(gradient, free.u, *errors)
@@ -181,7 +235,7 @@ class IterativePosterior(Posterior):
         total = np.zeros(prior.size)
         for _ in range(_SAMPLES):
             force = prior.analyze(random.standard_normal(self._at.problem.m) @ self._J)
-            force += np.sqrt(precisions) * random.standard_normal(precisions.size)
+            force += np.sqrt(precisions) * prior.push(random.standard_normal)
             total += prior.synthesize(equations.solve(force, None, _SAMPLE_ERROR).u) ** 2
         return np.sqrt(total / _SAMPLES)
 
@@ -189,7 +243,3 @@ class IterativePosterior(Posterior):
 def _inverted(variances: Array, alpha: float) -> Array:
     """A mode without variance is held by a precision that is finite, but too stiff to yield."""
     return alpha / np.maximum(variances, 1e-100 * variances.max())
-
-
-def _signs(seed: int, shape: Any) -> Array:
-    return np.random.default_rng(seed).integers(0, 2, shape, np.int8) * 2.0 - 1

@@ -10,7 +10,7 @@ import numpy as np
 from regtrust._base.arrays import Array
 from regtrust._posterior.base import Choice, Posterior, Tolerance
 from regtrust._posterior.evidence import Search
-from regtrust._posterior.posteriors import Posteriors
+from regtrust._posterior.refitting import posteriors_for
 from regtrust._priors.base import Prior
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point, Problem
@@ -29,7 +29,7 @@ def solve_linearized(
     problem: Problem, point: Point, prior: Prior, noise: Noise, key: Any = None
 ) -> Linearized | None:
     """With this `key`, or else with the likeliest. None if J is zero."""
-    posteriors, previous = Posteriors(problem, prior, noise), math.inf
+    posteriors, previous = posteriors_for(problem, prior, noise, passes=0), math.inf
     u = posteriors.coordinates(point)
     search = Search(prior.start) if key is None else Search(key, math.inf)
     for left in reversed(range(_MOST_PASSES)):

@@ -39,6 +39,7 @@ class Posteriors:
     def __init__(self, problem: Problem, prior: Prior, noise: Noise) -> None:
         self.problem, self.prior, self.noise = problem, prior, noise
         self._affordable = int(min(AFFORDABLE_RANK, _MOST_ENTRIES / max(problem.m, prior.size)))
+        self._affordable *= prior.factorable
         self._factoring = Factoring(min(CHEAP_RANK, self._affordable))
         self._warm: WarmStart | None = None  # While the posterior is iterative.
         # What the constraints add to the squared misfit counts as noise.
@@ -51,10 +52,7 @@ class Posteriors:
     def choose(self, point: Point, u: Array, search: evidence.Search) -> Choice | None:
         """The likeliest prior at this iterate; None if J is zero."""
         problem = self.problem
-        J = problem.jacobian(point)
-        J = J if problem.x_scale is None else scale(J, columns=problem.x_scale)
-        self._at, self._assumed = Iterate(problem, self.prior, point, u, J), self._excess
-        self._measured = not problem.constrained
+        self._arrive(point, u)
         while self._build():
             choice = evidence.choose(problem, self.prior, self.noise, self._members(), search)
             if not choice.spectrum.largest:  # J's square underflows.
@@ -68,6 +66,13 @@ class Posteriors:
             ):
                 return self._sharpened(choice, search)
         return None
+
+    def _arrive(self, point: Point, u: Array) -> None:
+        problem = self.problem
+        J = problem.jacobian(point)
+        J = J if problem.x_scale is None else scale(J, columns=problem.x_scale)
+        self._at, self._assumed = Iterate(problem, self.prior, point, u, J), self._excess
+        self._measured = not problem.constrained
 
     def _sharpened(self, choice: Choice, search: evidence.Search) -> Choice:
         """With little freedom the surrogate cannot tell like priors apart, but few rows can."""
@@ -120,6 +125,15 @@ class Posteriors:
         """The fit absorbs noise in each parameter, but not where the constraints hold it back."""
         m, free = self.problem.m, misfit**2 - self._excess
         return math.sqrt(max(free / max(m - choice.fit.freedom, 1), misfit**2 / m))
+
+    @property
+    def u(self) -> Array:
+        """The modes of the iterate where the last choice was made."""
+        return self._at.u
+
+    def free_minimizer(self, choice: Choice) -> Array:
+        """Without constraints, and before any landing on a given sigma."""
+        return self.posterior.free_minimizer(choice.gaussian.factors, choice.likeliest.alpha)
 
     def path(self, choice: Choice) -> Spectrum:
         return self.posterior.path(choice)

@@ -5,7 +5,7 @@ sensitivity that varies along each axis and is zero in the padding. Both come fr
 Jᵀz with random z. If S is allowed to vary along one axis only, the model is a small dense matrix on
 each line of modes along that axis, which is inverted exactly. The mean of those inverses over the
 axes is an additive Schwarz method, whose parts overlap widely. Modes that the data barely see, and
-entries on no grid, get the diagonal.
+entries on no grid, get the diagonal, unless their prior has an inverse of its own.
 
 A filter cannot show that the data are blind to one broad shape, such as a level that the model
 removes, and CG would not find so soft a direction in time. So a few modes are also solved exactly.
@@ -20,7 +20,7 @@ import numpy as np
 
 from regtrust._base.arrays import Array, Shape
 from regtrust._base.operators import Jacobian
-from regtrust._priors.base import Lattice, Prior
+from regtrust._priors.base import Inverse, Lattice, Prior
 from regtrust._priors.cosines import cosine_transform
 
 _OCTAVE_SHARE = 1.3  # The ratio of wavelengths over which probes are averaged, along each axis.
@@ -40,9 +40,14 @@ class Coarse(NamedTuple):
 
     @classmethod
     def measure(cls, prior: Prior, J: Jacobian, diagonal: Array, precisions: Array) -> Coarse:
-        count = min(_COARSE_MODES, diagonal.size)
-        modes = np.argpartition(-diagonal / precisions, count - 1)[:count]
+        strengths = diagonal / precisions
+        for part in prior.leaves():
+            if part.prior.coupled or part.prior.adapts:  # Their own inverses do better.
+                strengths[part.modes] = -1
+        count = min(_COARSE_MODES, int((strengths >= 0).sum()))
+        modes = np.argpartition(-strengths, count - 1)[:count]
         images = np.array([J @ prior.synthesize(np.eye(1, prior.modes, k)[0]) for k in modes])
+        images = images.reshape(count, J.shape[0])
         return cls(modes, images @ images.T / (diagonal[modes].sum() or 1))
 
     def inverse(self, diagonal: Array, precisions: Array) -> Array:
@@ -58,12 +63,18 @@ class Preconditioner:
         """The rows of `probes` are Jᵀz; `diagonal` stands for BᵀJᵀJB where there is no grid."""
         self._inverse = 1 / (diagonal + precisions)
         self._coarse, self._coarse_inverse = coarse.modes, coarse.inverse(diagonal, precisions)
-        self._grids = []
-        for lattice in prior.lattices():
-            grid = _Grid(lattice, probes[:, lattice.entries], precisions[lattice.modes])
-            self._inverse[lattice.modes] = 1 / grid.diagonal.ravel()
-            self._grids.append(grid)
-        self._precisions, self._stiff = precisions, precisions / (diagonal + precisions) ** 2
+        self._parts: list[tuple[slice, Inverse]] = []
+        stiff = np.ones(prior.modes)
+        for own, entries, modes, _ in prior.leaves():
+            if own.lattice:
+                grid = _Grid(own.lattice, probes[:, entries], precisions[modes])
+                self._inverse[modes] = 1 / grid.diagonal.ravel()
+                self._parts.append((modes, grid.solve))
+            elif inverse := own.inverse(probes[:, entries], precisions[modes]):
+                self._parts.append((modes, inverse))
+                stiff[modes] = 0
+        self._precisions = precisions
+        self._stiff = stiff * precisions / (diagonal + precisions) ** 2
         softest = float(1 / self._inverse.max())
         self.stiffest = max(float(diagonal.max()), softest)  # Of the modes that the data move.
         self.middle = math.sqrt(softest * self.stiffest)
@@ -78,9 +89,8 @@ class Preconditioner:
 
     def __call__(self, gradient: Array) -> Array:
         step = gradient * self._inverse
-        for grid in self._grids:
-            modes, domain = grid.lattice.modes, grid.lattice.domain
-            step[modes].reshape(domain)[grid.box] = grid.solve(gradient[modes].reshape(domain))
+        for modes, inverse in self._parts:
+            step[modes] = inverse(gradient[modes])
         step[self._coarse] += self._coarse_inverse @ gradient[self._coarse]
         return step
 
@@ -88,7 +98,7 @@ class Preconditioner:
 class _Grid:
     def __init__(self, lattice: Lattice, probes: Array, precisions: Array) -> None:
         shape, domain = lattice.shape, lattice.domain
-        self.lattice, precisions = lattice, precisions.reshape(domain)
+        precisions = precisions.reshape(domain)
         probes, padded = probes.reshape(-1, *shape), _nearest_modes(domain, shape)
         profiles = _sensitivities(probes, precisions[np.ix_(*_nearest_modes(shape, domain))])
         for axis, profile in enumerate(profiles):
@@ -108,7 +118,8 @@ class _Grid:
             self._lines.append(_inverses(T, *lines))
 
     def solve(self, gradient: Array) -> Array:
-        box = gradient[self.box]
+        gradient = gradient.reshape(self.diagonal.shape)
+        box, step = gradient[self.box], gradient / self.diagonal
         total = np.zeros(box.shape)
         for axis, groups in enumerate(self._lines):
             lines = _as_lines(box, axis)
@@ -117,7 +128,8 @@ class _Grid:
                 solved[members] = lines[members] @ inverse
             view = total.swapaxes(axis, -1)
             view += solved.reshape(view.shape)
-        return total / box.ndim
+        step[self.box] = total / box.ndim
+        return step.ravel()
 
 
 def _as_lines(grid: Array, axis: int) -> Array:

@@ -12,7 +12,7 @@ the true evidence. Further away it is a guess, and so has a trust region of its 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Sums(NamedTuple):
     """Over each band."""
 
     modes: Array  # Their number.
-    diagonal: Array  # Of AᵀA.
+    diagonal: Any  # Of AᵀA.
     penalty: Array  # αu²/c
     a: Array  # Squared, as is b.
     b: Array
@@ -47,16 +47,16 @@ class Surrogate:
         self._gains, self._counts = values * weights, counts
         self._data = np.sqrt(sums.penalty / values) * (1 + values)
         self._rest = misfit2 - float((sums.penalty / values).sum())
-        self._size, self._freedom = size, float((sums.a + sums.b).sum())
+        self._size, self.freedom = size, float((sums.a + sums.b).sum())
 
     def growth(self, freedom: float) -> float:
-        return (freedom + _FEW) / (self._freedom + _FEW)
+        return (freedom + _FEW) / (self.freedom + _FEW)
 
     def spectrum(self, factors: Array, reach: float) -> Spectrum:
         """It holds while the `growth` is between 1/reach and reach."""
         values, data = factors * self._gains, self._data
         lowest = RANGE * values.max()
         found = Spectrum(values, data, 0 * data, self._counts, self._rest, self._size, lowest)
-        limits = (growth * (self._freedom + _FEW) - _FEW for growth in (reach, 1 / reach))
+        limits = (growth * (self.freedom + _FEW) - _FEW for growth in (reach, 1 / reach))
         found.lowest, found.highest = map(found.alpha_for_freedom, limits)
         return found

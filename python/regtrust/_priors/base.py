@@ -3,12 +3,15 @@
 A norm is held as x − reference = Bu, with a variance c for each mode of the basis B, so that its
 square is Σ uᵢ²/cᵢ. A `Prior` is a family of such variances on one basis, each named by a key. Its
 modes come in bands, and its members differ only by a factor on each band.
+
+An `absolute` prior has one member, whose variances are those of u itself, so that α = σ². If it
+`adapts`, it is refitted to each solution in turn. A `coupled` one has the square uᵀKu/c instead.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,20 +19,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtrust._base.arrays import Array, Shape
+from regtrust._priors.graph import Graph
 
 Keys = tuple[Any, ...]
+Inverse = Callable[[Array], Array]
+Signs = Callable[[int], Array]  # Draws so many independent numbers of variance 1.
 
 # Scores are −2 log likelihood. This gap is the 99.9% point of χ² with one degree of freedom.
 DECISIVE = 10.83
 
 
 class Lattice(NamedTuple):
-    """A part of x on a grid of this `shape`, in the middle of the `domain` of its cosines."""
+    """A grid of this `shape`, in the middle of the `domain` of its cosines."""
 
-    entries: slice
-    modes: slice
     shape: Shape
     domain: Shape
+
+
+class Part(NamedTuple):
+    """A prior within another, and where it lies in that one's arrays."""
+
+    prior: Prior
+    entries: slice
+    modes: slice
+    bands: slice
 
 
 class Prior:
@@ -39,6 +52,13 @@ class Prior:
     identity = True  # B is.
     in_one_unit = True  # The entries of x can be compared as they are.
     base: Array | None = None  # The variances that the factors multiply, unless all are 1.
+    kind: Any = "given"  # As a result reports it.
+    asked = "given"  # As the user named it; other kinds are tried once the smooth fit is found.
+    absolute = adapts = coupled = False
+    loops = False  # Whether K has more terms than there are modes.
+    known = False  # The user has given its scale.
+    factorable = True
+    lattice: Lattice | None = None
 
     def __init__(self, size: int) -> None:
         self.size = self.modes = size
@@ -93,8 +113,54 @@ class Prior:
         """Whether this member is rougher in kind than the one to start from."""
         return False
 
-    def lattices(self) -> Iterator[Lattice]:
-        return iter(())
+    @property
+    def trend(self) -> Any:
+        """The member for what lies between jumps."""
+        return self.start
+
+    def kind_with(self, changed: dict[int, str]) -> Any:
+        """The kind, once the parts that start at these entries have another."""
+        return changed.get(0, self.kind)
+
+    def graph(self) -> Graph:
+        raise NotImplementedError
+
+    def leaves(self) -> Iterator[Part]:
+        """The priors that this one is the sum of."""
+        yield Part(self, slice(0, self.size), slice(0, self.modes), slice(0, self.band_sizes.size))
+
+    def orders(self, key: Any) -> tuple[float, ...]:
+        """How many derivatives this member penalizes in each leaf; NaN if there is no order."""
+        return (math.nan,)
+
+    def refit(self, u: Array, freedom: float) -> Prior:
+        """The prior for the next pass, given the solution under this one, and its freedom."""
+        return self
+
+    def search_charge(self, freedom: float) -> float:
+        """What it costs in −2 log likelihood to say where each parameter is, if it `adapts`."""
+        return 0.0
+
+    def stiffen(self, u: Array) -> Array:
+        """Ku"""
+        return u
+
+    def push(self, draw: Signs) -> Array:
+        """A random vector with the covariance K."""
+        return draw(self.modes)
+
+    @property
+    def uncoupled(self) -> Prior:
+        """The same variances, on a basis in which K is the identity."""
+        return self
+
+    def to_uncoupled(self, u: Array, back: bool = False) -> Array:
+        """The same x in the modes of that basis, or `back` from them."""
+        return u
+
+    def inverse(self, probes: Array, precisions: Array) -> Inverse | None:
+        """About (BᵀJᵀJB + precisions·K)⁻¹, given rows Jᵀz, if it has a way of its own."""
+        return None
 
     def first(self) -> Gaussian:
         return Gaussian(self, self.start, self.factors((self.start,), None)[0])
@@ -115,7 +181,7 @@ class Gaussian:
 
     def change(self, u: Array, v: Array) -> float:
         """The squared norm of v less that of u, in the modes that this member has."""
-        return float(((v - u) * (v + u)).dot(self._precisions))
+        return float(((v - u) * self.prior.stiffen(v + u)).dot(self._precisions))
 
     def length(self, u: Array) -> float:
-        return math.sqrt((u * u).dot(self._precisions))
+        return math.sqrt(abs((u * self.prior.stiffen(u)).dot(self._precisions)))

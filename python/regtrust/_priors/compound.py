@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
-from regtrust._priors.base import Keys, Lattice, Prior
+from regtrust._priors.base import Keys, Part, Prior, Signs
 from regtrust._priors.parameters import OWN, Parameters
 
 # Changes of a block's level, in decades: fine enough to settle, and long enough to cross a plateau.
 _MOVES = (0.5, 1, 2, 4, 8)
+_LEAST_FREEDOM = 1e-3  # With less, the data no longer move a part, or say anything of it.
 _LOWEST_LEVEL = -24  # Beside the strongest block, a weaker one is lost in rounding.
 
 
@@ -31,6 +34,7 @@ class _Joined(Prior):
         self._modes = _slices([part.modes for part in parts])
         self._bands = _slices([part.band_sizes.size for part in parts])
         self.size, self.modes = entries[-1].stop, self._modes[-1].stop
+        self.known = any(part.known for part in parts)
         pairs = zip(parts, self._bands, strict=True)
         self.bands = np.concatenate([part.bands + own.start for part, own in pairs])
         self.base = np.concatenate([np.ones(p.modes) if p.base is None else p.base for p in parts])
@@ -45,12 +49,10 @@ class _Joined(Prior):
         pairs = zip(self.parts, self._entries, strict=True)
         return np.concatenate([part.analyze(v[..., own]) for part, own in pairs], axis=-1)
 
-    def lattices(self) -> Iterator[Lattice]:
-        for part, entries, modes in zip(self.parts, self._entries, self._modes, strict=True):
-            for own in part.lattices():
-                yield own._replace(
-                    entries=_shifted(own.entries, entries), modes=_shifted(own.modes, modes)
-                )
+    def leaves(self) -> Iterator[Part]:
+        for part, *places in zip(self.parts, self._entries, self._modes, self._bands, strict=True):
+            for prior, *own in part.leaves():
+                yield Part(prior, *map(_shifted, own, places))
 
 
 def _shifted(inner: slice, outer: slice) -> slice:
@@ -66,10 +68,17 @@ class Stacked(_Joined):
     def __init__(self, parts: list[Prior]) -> None:
         super().__init__(parts, _slices([part.size for part in parts]))
         self.start = tuple((part.start, 0.0) for part in parts)
+        self.kind = tuple(part.kind for part in parts)
 
     def coordinates(self, v: Array) -> Array:
         pairs = zip(self.parts, self._entries, strict=True)
         return np.concatenate([part.coordinates(v[own]) for part, own in pairs])
+
+    def kind_with(self, changed: dict[int, str]) -> Any:
+        return tuple(
+            part.kind_with({start - own.start: kind for start, kind in changed.items()})
+            for part, own in zip(self.parts, self._entries, strict=True)
+        )
 
     def rivals(self, key: Any) -> Keys:
         keys = []
@@ -98,6 +107,10 @@ class Stacked(_Joined):
     def smooths(self, key: Any) -> bool:
         return any(part.smooths(own) for part, (own, _) in zip(self.parts, key, strict=True))
 
+    def orders(self, key: Any) -> tuple[float, ...]:
+        pairs = zip(self.parts, key, strict=True)
+        return tuple(order for part, (own, _) in pairs for order in part.orders(own))
+
     def is_rough(self, key: Any) -> bool:
         return any(part.is_rough(own) for part, (own, _) in zip(self.parts, key, strict=True))
 
@@ -108,13 +121,64 @@ def _levelled(key: Any) -> Any:
     return tuple((own, max(level - highest, _LOWEST_LEVEL)) for own, level in key)
 
 
+class Sum(_Joined):
+    """Absolute priors of one band each, on entries that may overlap."""
+
+    absolute = in_one_unit = True
+
+    def __init__(self, parts: list[Prior], entries: list[slice], kind: Any) -> None:
+        super().__init__(parts, entries)
+        self.kind, self.adapts = kind, not all(part.known for part in parts)
+        self.coupled = any(part.coupled for part in parts)
+        self.factorable = all(part.factorable for part in parts)
+
+    def coordinates(self, v: Array) -> Array:
+        """Where parts overlap, the last takes all."""
+        u, left = np.zeros(self.modes), v.copy()
+        for prior, entries, modes, _ in reversed(list(self.leaves())):
+            u[modes], left[entries] = prior.coordinates(left[entries]), 0
+        return u
+
+    def refitted(self, u: Array, freedoms: Array, clipped: Array) -> Sum:
+        """What the constraints have `clipped` from Bu counts against the parts that adapt."""
+        parts = [
+            prior.refit(u[modes] - clipped[entries] if prior.adapts else u[modes], freedom)
+            if freedom > _LEAST_FREEDOM
+            else prior
+            for (prior, entries, modes, _), freedom in zip(self.leaves(), freedoms, strict=True)
+        ]
+        return Sum(parts, self._entries, self.kind)
+
+    def stiffen(self, u: Array) -> Array:
+        if not self.coupled:
+            return u
+        pairs = zip(self.parts, self._modes, strict=True)
+        return np.concatenate([part.stiffen(u[modes]) for part, modes in pairs])
+
+    def push(self, draw: Signs) -> Array:
+        return np.concatenate([part.push(draw) for part in self.parts])
+
+    @cached_property
+    def uncoupled(self) -> Prior:
+        parts = [part.uncoupled for part in self.parts]
+        return Sum(parts, self._entries, self.kind) if self.coupled else self
+
+    def to_uncoupled(self, u: Array, back: bool = False) -> Array:
+        u = u.copy()
+        for part, modes in zip(self.parts, self._modes, strict=True):
+            if part.coupled:
+                root = part.uncoupled
+                u[modes] = root.synthesize(u[modes]) if back else root.coordinates(u[modes])
+        return u
+
+
 class FieldOrParameters(_Joined):
     """For an x that may be samples of a function, or a list of parameters in their own units."""
 
     def __init__(self, field: Prior) -> None:
         self.field, self.parameters = field, Parameters(field.size)
         super().__init__([field, self.parameters], [slice(0, field.size)] * 2)
-        self.start = field.start
+        self.start, self.kind = field.start, field.kind
 
     def coordinates(self, v: Array) -> Array:
         return np.concatenate([self.field.coordinates(v), np.zeros(v.size)])
@@ -139,6 +203,9 @@ class FieldOrParameters(_Joined):
 
     def smooths(self, key: Any) -> bool:
         return key != OWN and self.field.smooths(key)
+
+    def orders(self, key: Any) -> tuple[float, ...]:
+        return (math.nan if key == OWN else self.field.orders(key)[0], math.nan)
 
     def is_rough(self, key: Any) -> bool:
         return key != OWN and self.field.is_rough(key)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,62 +11,45 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array, Shape
 from regtrust._priors.base import Keys, Lattice, Prior
+from regtrust._priors.graph import Graph
+from regtrust._priors.matern import LENGTH_RATIO, Matern
 
-_HIGHEST_ORDER = 4  # Higher orders barely change the filter, which is then nearly a cut-off.
-_FIRST_ORDER = 2  # The middle of what is usually chosen.
-_LENGTH_RATIO = 3.0  # Between neighbouring correlation lengths; the weight makes up the rest.
-_SMOOTH_CHARGE = 2.0  # Akaike's, for the correlation length that the white member does without.
 _PADDING = 1.5  # The domain over the grid, along each axis.
-_BAND_RATIO = 1.1  # Of 1 + L²λ within a band: a twentieth in wavelength, finer than data can tell.
+BAND_RATIO = 1.1  # Of 1 + L²λ within a band: a twentieth in wavelength, finer than data can tell.
+_SECTORS = 5  # Of an axis's share in λ, each a quarter of the last: enough for lengths of 1 to 27.
+_MOST_STRETCH = 3
+_STRETCH_CHARGE = 6.0  # For each axis with a length of its own: the 99% point of χ², nearly.
 _DENSE_BASIS_ENTRIES = 2**16  # Up to here a matrix product is faster than an FFT.
 _WORTH_THREADS = 2**17  # Entries, whose transform takes a millisecond.
 
 
-class Cosines(Prior):
-    """The Sobolev norm of this `order`, with ℓ = L, the grid's longest side; or else a family.
-
-    The family's keys are (p, k), for ℓ = L/3ᵏ. Cosines have zero slope at the ends of their domain,
-    so the family's domain reaches a quarter past each end of the grid, which leaves x free to slope
-    there. Its λ are those of each band's middle.
-    """
+class _Cosines(Prior):
+    """The cosines of a domain that holds the grid. `along` is L²λ, for the longest side L."""
 
     identity = False
 
-    def __init__(self, shape: Shape, order: float | None, spacing: Any) -> None:
-        if spacing is not None and len(spacing) not in (1, len(shape)):
-            raise ValueError(f"norm has {len(spacing)} spacings, but x has shape {shape}")
-        steps = np.broadcast_to(spacing or 1.0, len(shape))
-        self.shape, self.size, self.order = shape, math.prod(shape), order
-        self.domain = tuple(
-            _fast_size(_PADDING * n) if order is None and n > 1 else n for n in shape
-        )
-        self.modes = math.prod(self.domain)
+    def __init__(self, shape: Shape, domain: Shape, steps: tuple[float, ...]) -> None:
+        self.shape, self.size = shape, math.prod(shape)
+        self.domain, self.modes, self.lattice = domain, math.prod(domain), Lattice(shape, domain)
         self.inside: Any = (
             ...,
-            *(slice((N - n) // 2, (N + n) // 2) for n, N in zip(shape, self.domain, strict=True)),
+            *(slice((N - n) // 2, (N + n) // 2) for n, N in zip(shape, domain, strict=True)),
         )
-        side = max(steps * shape)
-        along = [
+        side = max(np.multiply(steps, shape))
+        self.along = [
             (2 * side / step * np.sin(np.pi / 2 * np.arange(N) / N)) ** 2
-            for N, step in zip(self.domain, steps, strict=True)
+            for N, step in zip(domain, steps, strict=True)
         ]
-        eigenvalues = reduce(np.add.outer, along).ravel()
-        levels = (np.log1p(eigenvalues) / math.log(_BAND_RATIO)).astype(np.intp)
-        self.bands = (np.cumsum(np.bincount(levels) > 0) - 1)[levels]
-        self.eigenvalues = np.bincount(self.bands, eigenvalues) / self.band_sizes
-        if order is None:
-            lengths = range(int(math.log(max(shape), _LENGTH_RATIO)) + 1)
-            self.start = (_FIRST_ORDER, min(1, lengths[-1]))
-            self.keys: Keys = (
-                (0, 0),
-                *((p + 1, k) for p in range(_HIGHEST_ORDER) for k in lengths),
-            )
-        elif order:
-            self.base = (1 + eigenvalues) ** -order
         self.basis = None
         if self.modes * self.size <= _DENSE_BASIS_ENTRIES:
-            axes = zip(self.domain, self.inside[1:], strict=True)
+            axes = zip(domain, self.inside[1:], strict=True)
             self.basis = reduce(np.kron, [_cosine_matrix(N)[part] for N, part in axes])
+
+    def _eigenvalues(self) -> Array:
+        return reduce(np.add.outer, self.along).ravel()
+
+    def _set_bands(self, eigenvalues: Array, ratio: float) -> None:
+        self.bands = _renumbered((np.log1p(eigenvalues) / math.log(ratio)).astype(np.intp))
 
     def synthesize(self, u: Array) -> Array:
         if self.basis is not None:
@@ -82,32 +64,87 @@ class Cosines(Prior):
         grid[self.inside] = v.reshape(-1, *self.shape)
         return cosine_transform(grid, len(self.shape), overwrite=True).reshape(*v.shape[:-1], -1)
 
-    def rivals(self, key: Any) -> Keys:
-        return self.keys if self.order is None else (key,)
 
-    @cached_property
-    def _table(self) -> Array:
-        orders, levels = np.array(self.keys, dtype=float).T[:, :, None]
-        return (1 + self.eigenvalues / _LENGTH_RATIO ** (2 * levels)) ** -orders
+class SobolevGrid(_Cosines):
+    """The Sobolev norm of one order, with ℓ = L."""
 
-    def factors(self, keys: Keys, effects: Array | None) -> Array:
-        if self.order is not None:
-            return super().factors(keys, effects)
-        return self._table if keys == self.keys else self._table[list(map(self.keys.index, keys))]
-
-    def charges(self, keys: Keys) -> Array:
-        if self.order is not None:
-            return super().charges(keys)
-        return _SMOOTH_CHARGE * np.array([order > 0 for order, _ in keys])
+    def __init__(self, shape: Shape, steps: tuple[float, ...], order: float) -> None:
+        super().__init__(shape, shape, steps)
+        eigenvalues, self._order = self._eigenvalues(), order
+        self._set_bands(eigenvalues, BAND_RATIO)
+        if order:
+            self.base = (1 + eigenvalues) ** -order
 
     def smooths(self, key: Any) -> bool:
-        return bool(key[0] if self.order is None else self.order)
+        return bool(self._order)
 
-    def is_rough(self, key: Any) -> bool:
-        return self.order is None and key[0] < _FIRST_ORDER
 
-    def lattices(self) -> Iterator[Lattice]:
-        yield Lattice(slice(0, self.size), slice(0, self.modes), self.shape, self.domain)
+class MaternGrid(Matern, _Cosines):
+    """Its keys are (p, k), for ℓ = L/3ᵏ, and its λ are those of each band's middle.
+
+    Cosines have zero slope at the ends of their domain, so it reaches a quarter past each end of
+    the grid, which leaves x free to slope there.
+    """
+
+    def __init__(
+        self, shape: Shape, steps: tuple[float, ...], kind: str, ratio: float = BAND_RATIO
+    ) -> None:
+        super().__init__(
+            shape, tuple(_fast_size(_PADDING * n) if n > 1 else 1 for n in shape), steps
+        )
+        self.asked, eigenvalues = kind, self._eigenvalues()
+        self._set_bands(eigenvalues, ratio)
+        self._middles = np.bincount(self.bands, eigenvalues) / self.band_sizes
+        self._set_keys(int(math.log(max(shape), LENGTH_RATIO)) + 1)
+
+    def _variances(self, keys: Keys) -> Array:
+        orders, levels = np.array(keys, dtype=float).T[:, :, None]
+        return (1 + self._middles / LENGTH_RATIO ** (2 * levels)) ** -orders
+
+    def graph(self) -> Graph:
+        return Graph.product([Graph.line(n) for n in self.shape])
+
+
+class StretchedGrid(MaternGrid):
+    """A key (p, k, s₀, s₁, …) also shortens the length along each axis by 3ˢ; the least s is 0."""
+
+    def __init__(self, shape: Shape, steps: tuple[float, ...], kind: str) -> None:
+        super().__init__(shape, steps, kind, BAND_RATIO ** len(shape))
+        self.start = (*self.start, *[0] * len(shape))
+        self._plain, self.keys = self.keys, ()
+
+    def _set_bands(self, eigenvalues: Array, ratio: float) -> None:
+        super()._set_bands(eigenvalues, ratio)
+        axes = [np.broadcast_to(own, self.domain).ravel() for own in np.ix_(*self.along)]
+        for own in axes:
+            shares = np.maximum(own / np.maximum(eigenvalues, 1e-300), 4.0**-_SECTORS)
+            sectors = (np.log(shares) / math.log(1 / 4)).astype(np.intp)
+            self.bands = _renumbered(self.bands * (_SECTORS + 1) + sectors)
+        self._axes = np.array([np.bincount(self.bands, own) / self.band_sizes for own in axes])
+
+    def rivals(self, key: Any) -> Keys:
+        order, level, *stretches = key
+        keys = [(*own, *(s * bool(own[0]) for s in stretches)) for own in self._plain]
+        for axis in np.flatnonzero(np.array(self.shape) > 1) if order else ():
+            for move in (1, -1):
+                rungs = [level + s + move * int(k == axis) for k, s in enumerate(stretches)]
+                least = min(rungs)
+                if least >= 0 and max(rungs) - least <= _MOST_STRETCH:
+                    keys.append((order, least, *(own - least for own in rungs)))
+        return tuple(dict.fromkeys([key, *keys]))
+
+    def _variances(self, keys: Keys) -> Array:
+        table = np.array(keys, dtype=float)
+        squares = LENGTH_RATIO ** (-2 * (table[:, 1:2] + table[:, 2:]))
+        return (1 + squares @ self._axes) ** -table[:, :1]
+
+    def charges(self, keys: Keys) -> Array:
+        lengths = np.array([len(set(key[2:])) for key in keys])
+        return super().charges(keys) + _STRETCH_CHARGE * (lengths - 1)
+
+
+def _renumbered(labels: Array) -> Array:
+    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
 
 
 def cosine_transform(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,25 @@ _MODEL_DEFAULTS = (
 
 
 def with_defaults(model: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """Fills the arguments left at None from the model's attributes of the same names."""
+    """Fills the arguments left at None from the model's `solve_defaults` or attributes."""
     noise_given = options.get("sigma") is not None or options.get("delta") is not None
-    filled = dict(options)
-    for name in _MODEL_DEFAULTS if noise_given else (*_MODEL_DEFAULTS, "sigma", "delta"):
+    names = _MODEL_DEFAULTS if noise_given else (*_MODEL_DEFAULTS, "sigma", "delta")
+    filled, defaults = dict(options), solve_defaults(model)
+    for name in (*names, "log"):
         if filled.get(name) is None:
+            filled[name] = defaults.get(name)
+        if filled[name] is None and name != "log":
             filled[name] = getattr(model, name, None)
     return filled
+
+
+def solve_defaults(model: Any) -> Mapping[str, Any]:
+    defaults = getattr(model, "solve_defaults", None) or {}
+    if not isinstance(defaults, Mapping):
+        raise TypeError(f"the model's solve_defaults must be a mapping, not {defaults!r}")
+    if unknown := set(defaults) - {*_MODEL_DEFAULTS, "sigma", "delta", "log"}:
+        raise TypeError(f"the model's solve_defaults has {unknown.pop()!r}, which it cannot set")
+    return defaults
 
 
 def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Problem, Noise]:
@@ -41,13 +54,11 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
         raise ValueError("data is empty")
     weights, level, unit = _weigh(data, options["sigma"], options["delta"], options["weights"])
 
-    x0 = options["x0"]
-    if x0 is None and hasattr(model, "_start"):
-        x0 = model._start(data)
+    x0 = options["x0"](data) if callable(options["x0"]) else options["x0"]
     if x0 is None:
         raise ValueError("x0 is needed, because the model has no default start")
     x0 = finite_array(x0, "x0")
-    logarithmic = getattr(model, "_logarithmic", False)
+    logarithmic = _check_log(options["log"], x0.shape)
     start = reference = _to_solver(x0, "x0", logarithmic)
     if options["reference"] is not None:
         given = finite_array(spread(options["reference"], "reference", x0.shape, "x0"), "reference")
@@ -56,27 +67,42 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
     if x_scale is not None:
         x_scale = spread(x_scale, "x_scale", x0.shape, "x0")
         require((x_scale > 0) & (x_scale < np.inf), x_scale, "x_scale", "positive and finite")
-        x_scale = (x_scale / x0 if logarithmic else x_scale).ravel()
+        x_scale = (
+            x_scale if logarithmic is None else x_scale / np.where(logarithmic, x0, 1)
+        ).ravel()
     bounds = user_bounds = _check_bounds(options["bounds"], x0.shape)
-    if user_bounds and logarithmic:
-        require(user_bounds[1] > 0, user_bounds[1], "the upper bounds", "positive for this model")
-        bounds = (np.log(np.maximum(user_bounds[0], 0)), np.log(user_bounds[1]))
+    if user_bounds and logarithmic is not None:
+        lower, upper = (own.reshape(x0.shape) for own in user_bounds)
+        least = np.where(logarithmic, np.log(np.maximum(lower, 0)), lower).ravel()
+        bounds = (least, _to_solver(upper, "the upper of bounds", logarithmic))
+        bounds = None if np.isinf(bounds).all() else bounds
 
     jac = options["jac"] or own_jacobian(model, data.size * x0.size)
     problem = Problem(
         model, jac, data, x0.shape, start, reference, weights, bounds, options["project"],
-        x_scale, logarithmic, user_bounds, unit,
+        x_scale, None if logarithmic is None else logarithmic.ravel(), user_bounds, unit,
     )  # fmt: skip
     if options["delta"] is not None:
         level = number(options["delta"], "delta", 0, closed=True) / math.sqrt(problem.m)
     return problem, Noise(level, problem.m)
 
 
-def _to_solver(x: Array, name: str, logarithmic: bool) -> Array:
-    if not logarithmic:
+def _check_log(log: Any, shape: Shape) -> Array | None:
+    if log is None or log is False:
+        return None
+    if log is True:
+        return np.full(shape, True)
+    if np.asarray(log).dtype != bool:
+        raise TypeError(f"log must be True, or a boolean for each entry of x, not {log!r}")
+    chosen = spread(log, "log", shape, "x0") > 0
+    return chosen if chosen.any() else None
+
+
+def _to_solver(x: Array, name: str, logarithmic: Array | None) -> Array:
+    if logarithmic is None:
         return x.ravel()
-    require(x > 0, x, name, "positive for this model")
-    return np.log(x).ravel()
+    require((x > 0) | ~logarithmic, x, name, "positive where log is true")
+    return np.where(logarithmic, np.log(np.abs(x)), x).ravel()
 
 
 def _weigh(data: Array, sigma: Any, delta: Any, weights: Any) -> tuple[Array | None, Any, Any]:

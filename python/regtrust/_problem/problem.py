@@ -14,10 +14,12 @@ from regtrust._base.differences import FiniteDifferences
 from regtrust._base.jacobians import as_jacobian, check_finite
 from regtrust._base.operators import Jacobian, scale, take_rows
 
+_TINY = 1e-300  # An entry that is solved in its logarithm stays positive.
+
 
 @dataclass(slots=True, eq=False)
 class Point:
-    x: Array  # In the solver's variables, which are logarithms for some models.
+    x: Array  # In the solver's variables, of which some may be logarithms.
     predicted: Array
     residual: Array  # predicted - data, weighted, without the omitted data.
     misfit: float  # Its norm; infinite if the model gave NaN.
@@ -36,9 +38,11 @@ class Problem:
     bounds: tuple[Array, Array] | None
     project: Callable[[Array], Any] | None
     x_scale: Array | None
-    logarithmic: bool
-    user_bounds: tuple[Array, Array] | None  # The same as `bounds` unless logarithmic.
+    logarithmic: Array | None  # Which entries are solved in their logarithm, if any are.
+    user_bounds: tuple[Array, Array] | None  # The same as `bounds` but for those.
     sigma_unit: Any  # The user's sigma, per unit of sigma in the weighted residuals.
+    # How far x must be expected to stray from its reference, whatever a few data suggest.
+    spread: float | None = None
     exact: bool = False  # The fit runs to the minimum, and needs accurate differences.
     nfev: int = 0
     njev: int = 0
@@ -48,8 +52,6 @@ class Problem:
         self.constrained = self.bounds is not None or self.project is not None
         # How many of the last data are values of x, weighted so heavily that they hold no noise.
         self.point_rows: int = getattr(self.model, "_point_rows", 0)
-        # How far x must be expected to stray from its reference, whatever a few data suggest.
-        self.spread: float | None = getattr(self.model, "_spread", None)
         self._differences: FiniteDifferences | None = None
         self.set_weights(self.weights)
 
@@ -86,11 +88,22 @@ class Problem:
     def typical_sigma(self) -> float:
         return float(np.nanmedian(self.sigma_unit))
 
+    @property
+    def units(self) -> Array | None:
+        """How far the user's x moves from the reference for an offset of 1, if not by 1."""
+        if self.logarithmic is None:
+            return self.x_scale
+        return self.slopes(self.reference) * (1.0 if self.x_scale is None else self.x_scale)
+
+    def slopes(self, x: Array) -> Any:
+        """Of the user's x, by the solver's."""
+        return 1.0 if self.logarithmic is None else np.exp(self.logarithmic * x)
+
     def to_user(self, x: Array) -> Array:
         """A new array, so that the user's code may change it."""
-        if not self.logarithmic:
+        if self.logarithmic is None:
             return x.reshape(self.shape).copy()
-        x = np.exp(x)
+        x = np.where(self.logarithmic, np.maximum(np.exp(x), _TINY), x)
         return (np.clip(x, *self.user_bounds) if self.user_bounds else x).reshape(self.shape)
 
     def feasible(self, x: Array) -> Array:
@@ -99,7 +112,9 @@ class Problem:
             if projected.size != x.size:
                 raise ValueError(f"project returned {projected.size} entries, but x has {x.size}")
             require(np.isfinite(projected), projected, "project(x)", "finite")
-            x = np.log(np.maximum(projected, 1e-300)) if self.logarithmic else projected
+            x = projected
+            if self.logarithmic is not None:
+                x = np.where(self.logarithmic, np.log(np.maximum(x, _TINY)), x)
         if self.bounds is not None:
             x = np.minimum(np.maximum(x, self.bounds[0]), self.bounds[1])
         return x
@@ -140,6 +155,10 @@ class Problem:
             self._linearized = (point, J if self._weights is None else scale(J, self._weights))
         return self._linearized[1]
 
+    @property
+    def last_jacobian(self) -> Jacobian | None:
+        return self._linearized and self._linearized[1]
+
     def release(self) -> None:
         """Frees the Jacobian, which a result should not keep alive."""
         self._linearized = self._differences = None
@@ -156,7 +175,7 @@ class Problem:
         if self._kept is not None:
             J = take_rows(J, self._kept)
         check_finite(J)
-        return scale(J, columns=np.exp(point.x)) if self.logarithmic else J
+        return J if self.logarithmic is None else scale(J, columns=self.slopes(point.x))
 
     def _by_differences(self, point: Point) -> Array:
         if self._differences is None:

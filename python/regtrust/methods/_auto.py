@@ -22,6 +22,8 @@ which is 2σ² times minus the log posterior. Distances are measured by their ef
    stop if full steps within that error no longer shrink; and, once the misfit is what the choice
    expects, if the linearization was exact, or a step fails. But never stop after a good step that
    damping held back, or after one whose effect dwarfed what J foretold.
+6. Reconsider. The first stop is that of a smooth prior. If a blocky or sparse one is asked for, or
+   suits the linearized data decisively better, go on with that, refitting it at each iterate.
 
 A fit that turns out to need no prior is finished by plain least squares. A few parameters try that
 first, since it does not depend on their units.
@@ -40,22 +42,22 @@ from typing import Any, NamedTuple
 
 from regtrust._base.arrays import EPSILON, Array, norm
 from regtrust._core import Fit, Spectrum
-from regtrust._iteration.linear import Metric
+from regtrust._iteration.linear import FEW_UNKNOWNS, Metric
 from regtrust._iteration.run import Linearization
 from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial
-from regtrust._posterior import posedness
+from regtrust._posterior import kinds, posedness
 from regtrust._posterior.base import Choice, Solution, Tolerance
 from regtrust._posterior.evidence import Estimate, Search
 from regtrust._posterior.posteriors import Posteriors
-from regtrust._priors import build_prior, is_chosen
+from regtrust._posterior.refitting import posteriors_for
+from regtrust._priors import build_prior, is_open, reweighted
 from regtrust._priors.parameters import OWN
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point
 from regtrust.methods._base import Method, MethodStepper, Setup
-from regtrust.methods._least_squares import LeastSquares, TentativeFit, WellPosedFit
+from regtrust.methods._least_squares import Finish, LeastSquares, TentativeFit, WellPosedFit
 from regtrust.methods._regularizing_tr import RegularizingTR
-from regtrust.norms import Sobolev
 from regtrust.stopping import Converged, Discrepancy, _Rule
 
 _FIRST_Q = 0.5  # Nothing is known yet of the nonlinearity, so go half way.
@@ -64,6 +66,7 @@ _CONE = 0.5  # The largest constant for which the cone condition proves converge
 _MARGIN = 10.0  # The linearization's error is to be this far under q, and over a linear solve's.
 _RETREAT = 8.0  # In damping. It shortens a step two to eight times, as the usual quarter does.
 _SETTLED = 0.2  # Of the posterior error, to which so short a step could add 2%.
+_EXACT = 1e-3  # A known prior has one right answer, which users compare with their own.
 _INNER = 0.3  # Of that tolerance, so that a linear solve's error cannot pass for a step.
 _FINEST = 0.03  # Of a step: a finer linear solve would not spare an iteration.
 _PAST, _AHEAD = 3, 9  # Steps. One slow step proves nothing, and a whole solve takes about nine.
@@ -92,7 +95,8 @@ class Auto(Method):
         if not self._chooses_norm(setup.stop):
             return RegularizingTR(q=0.7, mu0=1.0)._stepper(setup)
         stepper = _Stepper(setup)
-        if not (stepper.may_drop_prior and posedness.looks_like_parameters(setup.problem)):
+        listed = not reweighted(setup.norm) and posedness.looks_like_parameters(setup.problem)
+        if not (stepper.may_drop_prior and listed):
             return stepper
         return LeastSquares(setup) if stepper.well_posed else TentativeFit(setup, stepper)
 
@@ -167,7 +171,7 @@ class _Stepper(MethodStepper):
         if isinstance(stop, Discrepancy):
             self.noise = self.noise._replace(tau=stop.tau)
         self.metric = Metric(problem, build_prior("l2", problem.shape).first())
-        self.default = isinstance(setup.norm, Sobolev) and is_chosen(setup.norm)
+        self.default = is_open(setup.norm)
         self.may_drop_prior = self.well_posed or (self.default and stop is None)
         self.region = _Region()
         self.local: Linearization | None = None
@@ -176,12 +180,13 @@ class _Stepper(MethodStepper):
         self.unbent = math.inf  # and the size of the part that the last one left.
         self.last_full = math.inf  # How far the last step moved, if it was full and in this prior.
         self.ending: Stop | None = None
+        self.stale = False  # Whether the choice was made under another kind of prior.
 
     def propose(self, local: Linearization) -> Step | Stop | Stepper:
         self.point = local.point
-        if self.ending:
+        if self.ending and not self._changes_kind():
             return self._end(self.ending)
-        if local is not self.local and (instead := self._choose(local)):
+        if (local is not self.local or self.stale) and (instead := self._choose(local)):
             return instead
         if self.bend is not None:
             step, length = self._solve(math.nan), self.choice.gaussian.length
@@ -192,20 +197,24 @@ class _Stepper(MethodStepper):
 
     def _choose(self, local: Linearization) -> Stop | Stepper | None:
         problem, region, first, self.local = self.problem, self.region, self.local is None, local
+        self.stale = False
         if first:
             if self.well_posed and posedness.has_full_rank(problem, local.J):
                 return self._least_squares()
-            prior = build_prior(self.setup.norm, problem.shape, spectral=True)
+            prior = self.setup.prior(spectral=True)
             prior = posedness.widened(problem, prior, local.J) if self.default else prior
-            self.posteriors = Posteriors(problem, prior, self.noise)
+            self.posteriors = posteriors_for(problem, prior, self.noise)
             self.u = self.posteriors.coordinates(local.point)
-        key = self.posteriors.prior.start if first else self.choice.gaussian.key
+        prior = self.posteriors.prior
+        first = first or prior.absolute
+        key = prior.start if first else self.choice.gaussian.key
         search = region.search(key, local.point.misfit, problem.m)
         choice = self.posteriors.choose(local.point, self.u, search)
         if choice is None:
             return _BLOCKED
-        self.choice = choice
-        self.tolerance = _SETTLED * choice.error
+        self.choice, self.kind = choice, prior.kind
+        exact = prior.absolute and not prior.adapts
+        self.tolerance = (_EXACT if exact else _SETTLED) * choice.error
         if choice.gaussian.key != key and not first:
             region.lead, self.last_full = max(2 * region.lead, 1), math.inf
         if choice.gaussian.key == OWN and self._needs_no_prior():
@@ -281,6 +290,21 @@ class _Stepper(MethodStepper):
             return Stop(Status.STALLED, "No step lowers the misfit.")
         return None
 
+    def _changes_kind(self) -> bool:
+        """Rule 6. A few parameters that need no prior at all are not asked."""
+        plain = None
+        if not self.well_posed and self._needs_no_prior():
+            if self.problem.x0.size <= FEW_UNKNOWNS:
+                return False
+            plain = posedness.Regression.at(self.problem, self.point)
+        verdict = kinds.reconsider(self.posteriors, self.choice, self.setup.quadratic, plain)
+        if verdict is None:
+            return False
+        self.posteriors, self.u = verdict.posteriors, verdict.carry(self.u)
+        self.region, self.may_drop_prior, self.stale = _Region(), self.well_posed, True
+        self.ending, self.bend, self.last_full = None, None, math.inf
+        return True
+
     def _end(self, stop: Stop) -> Stop | Stepper:
         if self.well_posed or (stop.status.success and self._needs_no_prior()):
             return self._least_squares()
@@ -296,7 +320,9 @@ class _Stepper(MethodStepper):
         return posedness.is_well_posed(self.problem, self.point, self.noise, self.choice)
 
     def _least_squares(self) -> Stepper:
-        return (LeastSquares if self.well_posed else WellPosedFit)(self.setup)
+        if not self.well_posed:
+            return WellPosedFit(self.setup)
+        return Finish(self.setup, self.kind)
 
     def estimate(self) -> Estimate | None:
         if not hasattr(self, "choice"):

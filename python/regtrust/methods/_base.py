@@ -8,7 +8,7 @@ from typing import Any
 from regtrust._iteration.stepper import Stepper
 from regtrust._posterior.evidence import Estimate
 from regtrust._priors import build_prior
-from regtrust._priors.base import Gaussian
+from regtrust._priors.base import Gaussian, Prior
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Problem
 from regtrust.stopping import Converged, _Rule
@@ -21,9 +21,13 @@ class Setup:
     stop: _Rule | None
     norm: Any
     chosen: Gaussian | None = None  # The member of a family of norms, if it is chosen already.
+    quadratic: bool = False  # Whether the norm must stay so, for a method that takes no other.
+
+    def prior(self, spectral: bool = False) -> Prior:
+        return build_prior(self.norm, self.problem.shape, self.problem.units, spectral=spectral)
 
     def gaussian(self) -> Gaussian:
-        return self.chosen or build_prior(self.norm, self.problem.shape).first()
+        return self.chosen or self.prior().first()
 
 
 class Method:
@@ -43,6 +47,8 @@ class Method:
 
 
 class MethodStepper(Stepper):
+    kind: Any = "none"  # What to report of the prior, if the fit is well posed.
+
     def __init__(self, setup: Setup) -> None:
         self.setup, self.problem = setup, setup.problem
         self.well_posed = isinstance(setup.stop, Converged)  # x has no prior.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from regtrust._base.arrays import norm
 from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric
@@ -12,7 +13,7 @@ from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Status, Sto
 from regtrust._iteration.stepper import Step, Stepper, Trial
 from regtrust._posterior import posedness
 from regtrust._posterior.evidence import Estimate
-from regtrust._priors import is_chosen
+from regtrust._priors import is_chosen, reweighted
 from regtrust.methods._base import Setup
 from regtrust.methods._classical import ClassicalStepper, Inner
 from regtrust.stopping import Converged
@@ -55,6 +56,18 @@ class LeastSquares(ClassicalStepper):
         elif trial.ratio > 0.75:
             self.radius = max(self.radius, 2 * self.length)
         return trial.ratio > 1e-4
+
+
+class Finish(LeastSquares):
+    """It completes a fit to exact data, once a prior has decided what they leave open."""
+
+    def __init__(self, setup: Setup, kind: Any) -> None:
+        super().__init__(setup)
+        self.kind, self._applies_rule = kind, reweighted(setup.norm)  # Otherwise the loop does.
+
+    def arrive(self, local: Linearization) -> Stop | None:
+        stop = Converged._reached(self.problem, local) if self._applies_rule else None
+        return stop or super().arrive(local)
 
 
 class WellPosedFit(LeastSquares):

@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
-from regtrust._base.arrays import Array, Shape, finite_vector, to_array
+from regtrust._base.arrays import Array, Shape, to_array
 from regtrust._base.operators import Operator
 
 # Up to this many kernel evaluations, the direct sum is as fast as any other.
@@ -47,19 +45,3 @@ class LinearizedModel(Model):
 
     def _fast_jacobian(self, x: Array) -> Operator | None:
         raise NotImplementedError
-
-
-def ordered(value: Any, name: str, least: int = 2) -> Array:
-    """Positions that strictly rise, or strictly fall."""
-    positions = finite_vector(value, name)
-    if positions.size < least:
-        raise ValueError(f"{name} needs at least {least} positions, not {positions.size}")
-    steps = np.diff(positions)
-    wrong = np.flatnonzero(steps * np.sign(steps[:1]) <= 0)
-    if wrong.size:
-        k = wrong[0]
-        raise ValueError(
-            f"{name} must be sorted and distinct, but {name}[{k}] is {positions[k]} and "
-            f"{name}[{k + 1}] is {positions[k + 1]}"
-        )
-    return positions

@@ -15,6 +15,9 @@ from regtrust.models._base import Model
 from regtrust.norms import Sobolev
 
 _TYPICAL = 20.0  # mS/m
+# A few readings cannot show that layers differ, but they do: this RMS of log conductivity in the H1
+# norm lets them vary about their mean by a factor of e.
+_SPREAD = 2.5
 
 
 class Conductivity(Model):
@@ -31,10 +34,6 @@ class Conductivity(Model):
         the uniform ground that gives the same Q at the same height, and NaN if none does.
     """
 
-    _logarithmic = True
-    # A few readings cannot show that layers differ, but they do: this RMS of log conductivity in
-    # the H1 norm lets them vary about their mean by a factor of e.
-    _spread = 2.5
     _last: tuple[bytes, tuple[Array, Array]] | None = None
 
     def __init__(self, coils: Any, interfaces: Any, *, reading: str = "lin") -> None:
@@ -47,7 +46,11 @@ class Conductivity(Model):
         require(ordered, depths, "interfaces", "positive depths that increase")
         self._halfspace = choice(reading, "reading", ("lin", "halfspace")) == "halfspace"
         self._shape = (depths.size + 1,)
-        self.norm = Sobolev(1)  # A handful of readings cannot choose a norm.
+        self.norm = Sobolev(1, spread=_SPREAD)  # A handful of readings cannot choose a norm.
+
+    @property
+    def solve_defaults(self) -> dict[str, Any]:
+        return {"log": True, "x0": getattr(self, "x0", self._uniform_ground)}
 
     @cached_property
     def _earth(self) -> _core.LayeredEarth:
@@ -72,7 +75,7 @@ class Conductivity(Model):
             self._last = last = (x.tobytes(), self._earth.respond(x))
         return last[1]
 
-    def _start(self, data: Array) -> Array:
+    def _uniform_ground(self, data: Array) -> Array:
         response, level = self._uniform_response, _TYPICAL
         if data.size == response.size:
             usable = data.ravel() > 0

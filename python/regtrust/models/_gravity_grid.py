@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._base.arrays import Array, check_dense_fits, finite_array
+from regtrust._base.arrays import Array, check_dense_fits, finite_array, ordered
 from regtrust._base.operators import Operator
-from regtrust.models._base import ordered
 from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
 from regtrust.models._lattice import Lattice
+from regtrust.norms import Grid
 
 _DIRECT_PRISMS = 2.2e6  # Up to this many pairs of station and prism level, sum them exactly.
 
@@ -57,9 +57,17 @@ class GravityGrid(Interface):
         self._data_shape = east.shape
         self._targets = np.array([east.ravel(), north.ravel(), station_heights(height, east.shape)])
         steps = [float(np.abs(np.diff(axis)).mean()) for axis in self._axes]
-        self._spacing, self._cell = (steps[1], steps[0]), min(steps)
+        self._cell = min(steps)
         length = max(*map(np.ptp, (*self._axes, east, north)), 1e3) + self._columns.reference
         self._reach = self._extend * REACH * length
+
+    @property
+    def solve_defaults(self) -> dict[str, Any]:
+        return {
+            "norm": getattr(
+                self, "norm", Grid([np.abs(np.diff(axis)).mean() for axis in self._axes[::-1]])
+            )
+        }
 
     @cached_property
     def _outlines(self) -> Array:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from regtrust import _core
-from regtrust._base.arrays import Array, check_dense_fits, finite_vector
+from regtrust._base.arrays import Array, check_dense_fits, finite_vector, ordered
 from regtrust._base.operators import Operator
-from regtrust.models._base import DIRECT_ENTRIES, ordered
+from regtrust.models._base import DIRECT_ENTRIES
 from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
 
 

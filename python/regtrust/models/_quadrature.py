@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, choice
-from regtrust.models._base import ordered
+from regtrust._base.arrays import Array, choice, ordered
 
 _GAUSS_POINTS = 4
 

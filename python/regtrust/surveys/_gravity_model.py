@@ -32,7 +32,7 @@ class SurveyModel:
     def __init__(self, model: Any, regional: Array, known: Any) -> None:
         self._model, self._regional, self._known = model, regional, known
         self.x0, self.bounds = model.x0, model.bounds
-        self._spacing = getattr(model, "_spacing", None)
+        self.solve_defaults = getattr(model, "solve_defaults", {})
         self._point_rows = known.shape[0]
 
     def local(self, anomaly: Array) -> Array:

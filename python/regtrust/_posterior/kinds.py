@@ -1,0 +1,212 @@
+"""Once the smooth fit is found: is a part of x better taken as blocky, or as sparse?
+
+Each other kind is refitted to the same linearized problem, and scored by
+
+    m·log σ² + 4·freedom + the cost of saying where its jumps or spikes are,
+
+which stands in for minus twice the log evidence, and needs no determinant at any size. It replaces
+the smooth prior if the user asked for it, or if its score is decisively lower.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from regtrust._base.arrays import Array, signs
+from regtrust._posterior.base import Choice
+from regtrust._posterior.evidence import MOST_FREEDOM
+from regtrust._posterior.posedness import Regression
+from regtrust._posterior.posteriors import Posteriors
+from regtrust._posterior.refitting import Refitting
+from regtrust._priors.base import DECISIVE, Gaussian, Part, Prior
+from regtrust._priors.blocky import Edges
+from regtrust._priors.compound import Sum
+from regtrust._priors.scaled import Scaled
+from regtrust._priors.sparse import Spikes
+
+_OCCAM = 4.0  # What the evidence charges for a parameter that stands seven of its errors from zero.
+_TREND = 0.02  # Of x's variance, at first. With more, a trend would round the jumps off early.
+_FLANKS = 2.0  # Times its participation ratio, this covers a hill down to a thousandth of its top.
+_SPARED = {
+    "blocky": 1.0,
+    "sparse": 0.5,
+}  # The blur of a spike is itself relief, and so counts half.
+_FEWEST = 12  # Fewer entries have no shape to find.
+_RELATIVES = {"blocky": 1, "sparse": 0}  # The order of the smooth prior that each kind reweights.
+_OUTCLASSED = 1.0  # For each parameter. Where a kind wins, its relative rarely trails by half that.
+# A score falls by less in each pass, so what is left is a few times the last fall. With few
+# parameters it moves in fits, by up to the slack, but rarely by ten times as much.
+_FALLS, _SLACK, _MOST_FALLS = 3, 40, 10
+_FIRST_PASSES = 3  # A fall can take so many to set in.
+
+
+class Verdict(NamedTuple):
+    posteriors: Refitting
+    carry: Callable[[Array], Array]  # From the modes of the smooth prior to those of the new one.
+
+
+class _Piece(NamedTuple):
+    prior: Prior
+    entries: slice
+    carry: Callable[[Array], Array]
+
+
+_Pieces = list[list[_Piece]]  # Those of each part of the smooth prior.
+
+
+def reconsider(
+    smooth: Posteriors, choice: Choice, quadratic: bool, plain: Regression | None
+) -> Verdict | None:
+    """The prior to go on with, unless it is the smooth one. If `quadratic`, no kind may change.
+
+    `plain` is the fit without a prior, if that is well posed, and so must be beaten too.
+    """
+    parts = list(smooth.prior.leaves())
+    asked = [part.prior.asked for part in parts if not quadratic]
+    if smooth.prior.absolute or not (smooth.prior.known or {"auto", *_RELATIVES} & set(asked)):
+        return None
+    trials = _Trials(smooth, choice)
+    pieces = [[trials.kept(part)] for part in parts]
+    bars, chosen = {kind: trials.smooth_score(kind, plain) for kind in _RELATIVES}, None
+    forced = [k for k, kind in enumerate(asked) if kind in _RELATIVES and trials.moved(parts[k])]
+    if forced:
+        for k in forced:
+            pieces[k] = trials.rival(parts[k], asked[k])
+        score, chosen, _ = trials.run(pieces, math.inf)
+        bars = dict.fromkeys(bars, score)
+    for k in (k for k, kind in enumerate(asked) if kind == "auto"):
+        best = math.inf
+        for kind in trials.promising(k, parts[k]):
+            own = trials.rival(parts[k], kind)
+            score, found = trials.contest(pieces[:k], own, pieces[k + 1 :], bars[kind])
+            if score < best:
+                best, chosen, pieces[k] = score, found, own
+        bars = bars if best == math.inf else dict.fromkeys(bars, best)
+    return trials.start(pieces) if chosen is None and smooth.prior.known else chosen
+
+
+class _Trials:
+    def __init__(self, smooth: Posteriors, choice: Choice) -> None:
+        self._smooth, self._choice, self._fit = smooth, choice, choice.likeliest
+        self._variances = choice.gaussian.variances * self._fit.variance / self._fit.alpha
+        self._u = smooth.free_minimizer(choice)
+
+    def _score(self, misfit2: float, freedom: float) -> float:
+        """A given sigma stands unless the data show decisively more noise."""
+        m, given = self._smooth.problem.m, (self._smooth.noise.sigma or 0) ** 2
+        estimate = max(misfit2 / max(m - freedom, 1), 1e-300)
+        score = m * (math.log(estimate) + 1) + DECISIVE
+        if given:
+            held = m * math.log(given) + misfit2 / given + freedom
+            score = held if estimate < given else min(held, score)
+        return score + _OCCAM * freedom
+
+    def smooth_score(self, kind: str, plain: Regression | None) -> float:
+        """A rival must not win merely by being plainer, or by leaving level ground alone.
+
+        So this takes the weight that suits it best, and pays only for the share of x with relief.
+        """
+        spectrum, alpha = self._choice.spectrum, self._fit.alpha
+        spared = _OCCAM * _SPARED[kind] * (1 - self._relief)
+        fits = (spectrum.at(min(alpha * 2**k, spectrum.highest), 1.0) for k in range(8))
+        best = min(self._score(own.misfit**2, own.freedom) - spared * own.freedom for own in fits)
+        return best if plain is None else min(best, self._score(plain.rest, plain.x.size))
+
+    @cached_property
+    def _relief(self) -> float:
+        """The share of entries that stand out from the median, with their flanks."""
+        shares = np.ones(self._smooth.prior.size)
+        for prior, entries, modes, _ in self._smooth.prior.leaves():
+            x = prior.synthesize(self._u[modes])
+            if (heights := np.abs(x - np.median(x))).any():
+                heights /= heights.max()
+                shares[entries] = min(_FLANKS * heights.mean() ** 2 / (heights**2).mean(), 1)
+        return float(shares.mean())
+
+    def moved(self, part: Part) -> bool:
+        """If not, the data say that it is the reference, which is of every kind."""
+        return bool(np.square(self._u[part.modes]).any())
+
+    def promising(self, leaf: int, part: Part) -> list[str]:
+        """The kinds whose smooth relative was not far less likely than the choice."""
+        if part.prior.size < _FEWEST or not self.moved(part):
+            return []
+        scores, orders = self._choice.scores, self._smooth.prior.orders
+        limit = min(scores.values()) + DECISIVE + _OUTCLASSED * self._fit.freedom
+        likely = {orders(key)[leaf] for key, score in scores.items() if score <= limit}
+        return [kind for kind, order in _RELATIVES.items() if order in likely]
+
+    def kept(self, part: Part) -> _Piece:
+        prior = part.prior if part.prior.known else Scaled(part.prior, self._variances[part.modes])
+        return _Piece(prior, part.entries, lambda u: u[part.modes])
+
+    def rival(self, part: Part, kind: str) -> list[_Piece]:
+        family, freedom = part.prior, max(self._fit.freedom, 1)
+
+        def carry(u: Array) -> Array:
+            return family.synthesize(u[part.modes])
+
+        x = carry(self._u)
+        if kind == "sparse":
+            return [_Piece(Spikes(x, freedom), part.entries, carry)]
+        if not (graph := family.graph()).pairs.size:
+            return [self.kept(part)]
+        shape = Gaussian(family, None, family.factors((family.trend,), None)[0]).variances
+        drawn = family.synthesize(np.sqrt(shape) * signs(0, shape.size)).var() or 1.0
+        trend = Scaled(family, shape * max(_TREND * x.var() / drawn, 1e-200))
+        return [
+            _Piece(trend, part.entries, lambda u: np.zeros(family.modes)),
+            _Piece(Edges(graph, x, freedom), part.entries, carry),
+        ]
+
+    def start(self, parts: _Pieces) -> Verdict:
+        pieces = [piece for own in parts for piece in own]
+
+        def carry(u: Array) -> Array:
+            return np.concatenate([piece.carry(u) for piece in pieces])
+
+        changed = {own.entries.start: own.prior.kind for own in pieces if own.prior.adapts}
+        kind = self._smooth.prior.kind_with(changed)
+        prior = Sum([own.prior for own in pieces], [own.entries for own in pieces], kind)
+        u = carry(self._smooth.u)
+        return Verdict(Refitting.after(self._smooth, prior, u, self._fit.variance), carry)
+
+    def contest(
+        self, before: _Pieces, own: list[_Piece], after: _Pieces, bar: float
+    ) -> tuple[float, Verdict]:
+        """The score, or infinity unless it is decisively under the bar."""
+        score, verdict, freedoms = self.run([*before, own, *after], bar - DECISIVE)
+        margin, trend = DECISIVE, own[:-1]
+        if trend and score < bar - margin:
+            # A trend is just another smooth prior, which may do better by merit or by chance.
+            margin += 2 * math.sqrt(2 * abs(freedoms[sum(map(len, before))]))
+            bar = min(bar, self.run([*before, trend, *after], score + margin)[0])
+        return score if score < bar - margin else math.inf, verdict
+
+    def run(self, parts: _Pieces, bar: float) -> tuple[float, Verdict, Array]:
+        """The score, as far as it shows any sign of getting under the bar; and the freedoms."""
+        verdict, score, freedoms = self.start(parts), math.inf, np.zeros(0)
+        priors = verdict.posteriors.prior.parts
+        for k, (misfit2, freedoms, converged) in enumerate(verdict.posteriors.passes()):
+            places = (
+                f * own.search_charge(f) for own, f in zip(priors, freedoms, strict=True) if f > 0
+            )
+            last, score = score, self._score(misfit2, freedoms.sum()) + sum(places)
+            fall = abs(last - score) if k else 0.0
+            if k < _FIRST_PASSES:  # They are still near the smooth fit, with its freedom to shed.
+                fall = max(fall, 2 * (self._fit.freedom + 1))
+            if k < _FIRST_PASSES and not converged:
+                continue
+            if score - min(_FALLS * fall + _SLACK, _MOST_FALLS * fall) > bar:
+                break
+        # It has shown nothing if it has found no jump or spike, or if it could fit any noise.
+        empty = any(
+            own.adapts and f < 0.5 + own.coupled for own, f in zip(priors, freedoms, strict=False)
+        )
+        too_free = freedoms.sum() > MOST_FREEDOM * self._smooth.problem.m
+        return math.inf if empty or too_free else score, verdict, freedoms

@@ -1,0 +1,155 @@
+"""Posteriors under an absolute prior, which is refitted to the linearized problem pass by pass.
+
+A pass finds the minimizer and its freedom. From those come the next pass's noise, σ² = ‖r‖²/(m −
+freedom), and its prior. No pass calls the model.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from regtrust._base.arrays import Array, norm
+from regtrust._posterior import evidence
+from regtrust._posterior.base import Choice, Evaluation
+from regtrust._posterior.factored import Factoring
+from regtrust._posterior.posteriors import Posteriors
+from regtrust._priors.base import Prior
+from regtrust._priors.compound import Sum
+from regtrust._priors.reweighting import CHARGE
+from regtrust._problem.noise import Noise
+from regtrust._problem.problem import Point, Problem
+
+_PASSES = 60  # Of a whole run, so that it must end. Most need twenty.
+_PASSES_AT_ONCE = 25
+_STEADY = 0.1  # Of the posterior error: half of what a step may move and still end the run.
+_STEADY_X = 0.005  # An edge sharpens for some passes after the data have ceased to show it.
+_STEADY_NOISE = 0.01  # Of the variance; a tenth of its own error from 200 data.
+_FORCED_EXCESS = 2  # As under a smooth prior: more parameters would do little but fit noise.
+_WITHIN = 0.995  # Of the largest misfit allowed, with room for the last step's error.
+_ROUNDINGS = 100  # So many in each datum count as noise, or exact data would be refitted for ever.
+_EASING = 1.5  # Of the weight at a time: a few percent of the misfit.
+
+
+class Pass(NamedTuple):
+    misfit2: float
+    freedoms: Array  # Of each part.
+    converged: bool
+
+
+class Refitting(Posteriors):
+    prior: Sum
+
+    def __init__(self, problem: Problem, prior: Sum, noise: Noise, passes: int = _PASSES) -> None:
+        super().__init__(problem, prior, noise)
+        if not prior.adapts:  # It has one right answer, which is worth the time to find exactly.
+            self._factoring = Factoring(self._affordable, exact=True)
+        self._variance, self._passes_left = math.nan, passes * prior.adapts
+        self._least_variance, self._ease, self._gave_up = 0.0, 1.0, False
+
+    @classmethod
+    def after(cls, other: Posteriors, prior: Sum, u: Array, variance: float) -> Refitting:
+        """At the other's iterate, whose modes in this prior are u."""
+        new = cls(other.problem, prior, other.noise)
+        new._at, new._assumed, new._variance = replace(other._at, prior=prior, u=u), 0.0, variance
+        if prior.factorable and prior.adapts:
+            new._factoring = copy.copy(other._factoring)
+        return new
+
+    def choose(self, point: Point, u: Array, search: evidence.Search) -> Choice | None:
+        self._arrive(point, u)
+        if math.isnan(self._variance):
+            self._variance = (self.noise.sigma or 0) ** 2 or point.misfit**2 / self.problem.m or 1.0
+        self._least_variance, self._guessed, most = search.least_variance, False, math.inf
+        while passes := list(self.passes()):
+            gaussian = self.prior.first()
+            (spectrum,) = self.posterior.spectra(gaussian.factors[None])
+            choice = evidence.settle(self.problem, gaussian, spectrum, self.noise, self._variance)
+            if not (self._warm or self._factoring.suffices(choice)):
+                continue
+            most = min(most, _FORCED_EXCESS * (passes[-1].freedoms.sum() + 1))
+            if not self._eases(choice, most):
+                return choice
+        return None
+
+    def _eases(self, choice: Choice, most_freedom: float) -> bool:
+        """Whether to try another weight, so as to meet a given sigma that is nearly met.
+
+        The weight may fall by as much as the prior is charged. If that is in vain, it is restored.
+        """
+        fit, ceiling = choice.fit, self.noise.ceiling
+        if self._gave_up or not (self.prior.adapts and 0 < _WITHIN * ceiling < fit.misfit):
+            return False
+        self._ease /= _EASING
+        if self._ease * CHARGE < 1 or fit.freedom > most_freedom or fit.misfit > 2 * ceiling:
+            self._ease, self._gave_up = 1.0, True
+        return True
+
+    def passes(self) -> Iterator[Pass]:
+        """Until they are steady; none if J is zero. The posterior is then that of the last."""
+        found, last = None, None
+        for _ in range(_PASSES_AT_ONCE):
+            if found is not None:
+                self._refit(found)
+            if (found := self._evaluate()) is None:
+                return
+            yield Pass(found.misfit2, found.freedoms, not self._warm or self._warm.effort.converged)
+            offset = self.prior.synthesize(found.u)
+            if self._is_steady(found, offset, last):
+                return
+            last = offset
+
+    def _evaluate(self) -> Evaluation | None:
+        self._at = replace(self._at, prior=self.prior)
+        while self._build():
+            if self._warm is None and not self._factoring.has_digits(
+                self.posterior, self._variance
+            ):
+                continue
+            found = self.posterior.evaluate(self._variance)
+            if not (self._warm and self._warm.effort.exhausted and self._falls_back()):
+                return found
+        return None
+
+    def _next_variance(self, found: Evaluation) -> float:
+        """A given sigma stands under a known prior, and otherwise as the least."""
+        problem, given = self.problem, (self.noise.sigma or 0) ** 2
+        if given and not self.prior.adapts:
+            return given
+        estimate = found.misfit2 / max(problem.m - found.freedoms.sum(), 1)
+        rounding = (_ROUNDINGS * problem.precision * problem.data_norm) ** 2 / problem.m
+        return self._ease * max(estimate, given, self._least_variance, rounding, 1e-200)
+
+    def _refit(self, found: Evaluation) -> None:
+        self._variance = self._next_variance(found)
+        if self._passes_left:
+            offset, self._passes_left = self.prior.synthesize(found.u), self._passes_left - 1
+            clipped = self._at.outside(offset) if self.problem.constrained else 0 * offset
+            self.prior = self.prior.refitted(found.u, found.freedoms, clipped)
+
+    def _is_steady(self, found: Evaluation, offset: Array, last: Array | None) -> bool:
+        if abs(self._next_variance(found) / self._variance - 1) > _STEADY_NOISE:
+            return False
+        if not self._passes_left or last is None:
+            return not self._passes_left
+        error = math.sqrt(self._variance * max(found.freedoms.sum(), 1))
+        change = offset - last
+        return (
+            norm(change) <= _STEADY_X * norm(offset)
+            and norm(self._at.J @ change) <= _STEADY * error
+        )
+
+    def is_final(self, choice: Choice) -> bool:
+        return not self.prior.adapts and super().is_final(choice)
+
+
+def posteriors_for(
+    problem: Problem, prior: Prior, noise: Noise, passes: int = _PASSES
+) -> Posteriors:
+    if not prior.absolute:
+        return Posteriors(problem, prior, noise)
+    whole = prior if isinstance(prior, Sum) else Sum([prior], [slice(0, prior.size)], prior.kind)
+    return Refitting(problem, whole, noise, passes)

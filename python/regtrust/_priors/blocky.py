@@ -1,0 +1,103 @@
+"""The prior for jumps and edges: each difference between neighbours has a variance of its own.
+
+They are refitted to minimize Σ |Δ|^0.3, which unlike total variation barely lowers a jump, and
+prefers one jump to a staircase. An edge runs on, so on more than a line each square is first
+averaged with those of the links that touch it.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from regtrust import _core
+from regtrust._base.arrays import Array
+from regtrust._priors.base import Inverse, Prior, Signs
+from regtrust._priors.graph import Graph
+from regtrust._priors.reweighting import MEMORY, Variances, reweighted
+
+_EXPONENT = 0.85  # At 1 an edge could no longer move to a neighbouring link.
+_POOLED = 0.4  # More blurs an edge, and less lets it break up.
+_MOST_WORK = 1e8  # Of an exact factor: about a second.
+
+
+class Edges(Prior):
+    """The norm is uᵀKu/c for the weighted Laplacian K, whose weakest link has weight 1."""
+
+    kind, absolute, adapts, coupled = "blocky", True, True, True
+
+    def __init__(
+        self, graph: Graph, x: Array, freedom: float, last: Variances | None = None
+    ) -> None:
+        """For a solution x with so much freedom, which was found under the `last` variances."""
+        super().__init__(x.size)
+        self._graph, (first, second) = graph, graph.pairs.T
+        squares = (x[first] - x[second]) ** 2
+        # Loops leave a difference only this share of its variance, on average.
+        before = last.values * min(x.size / first.size, 1) if last else squares.mean()
+        expected = self._pooled(squares + MEMORY * before)
+        freedom = max(freedom - 1, freedom / 2)  # One parameter is the mean.
+        self._links = reweighted(squares, expected, _EXPONENT, freedom, last)
+        widest = float(self._links.values.max())
+        self.base, self._weights = np.full(x.size, widest), widest / self._links.values
+        # The mean of x is about as free as its largest entry.
+        self._ground = widest / max(float((x**2).max()), widest) / x.size
+        self._laplacian = _core.Laplacian(x.size, graph.pairs, self._weights, self._ground)
+        self.loops = first.size >= x.size
+        self.factorable = graph.factoring_work < _MOST_WORK
+
+    def _at_nodes(self, first: Array, second: Array) -> Array:
+        ends = self._graph.pairs.T
+        return np.bincount(ends[0], first, self.size) + np.bincount(ends[1], second, self.size)
+
+    def _pooled(self, squares: Array) -> Array:
+        if self._graph.dimensions < 2:
+            return squares
+        first, second = self._graph.pairs.T
+        degrees = np.maximum(np.bincount(self._graph.pairs.ravel(), minlength=self.size), 1)
+        means = self._at_nodes(squares, squares) / degrees
+        return (1 - _POOLED) * squares + _POOLED * (means[first] + means[second]) / 2
+
+    def refit(self, u: Array, freedom: float) -> Prior:
+        return Edges(self._graph, u, freedom, self._links)
+
+    def search_charge(self, freedom: float) -> float:
+        """A jump takes two parameters; an edge only has to say which way it goes on."""
+        return 2 * math.log(3) if self._graph.dimensions > 1 else math.log1p(self.size / freedom)
+
+    def stiffen(self, u: Array) -> Array:
+        return self._laplacian.apply(u)
+
+    def push(self, draw: Signs) -> Array:
+        flows = np.sqrt(self._weights) * draw(self._weights.size)
+        return self._at_nodes(flows, -flows) + np.sqrt(self._ground) * draw(self.size)
+
+    @cached_property
+    def uncoupled(self) -> Prior:
+        return _Root(self._laplacian.factor(), self.base)
+
+    def inverse(self, probes: Array, precisions: Array) -> Inverse:
+        factor = self._laplacian.approximate(probes / np.sqrt(precisions[0]))
+        variances = factor.variances / precisions[0]
+        return lambda gradient: factor.synthesize(variances * factor.analyze(gradient[None]))[0]
+
+
+class _Root(Prior):
+    """The same Gaussian, on the basis that a Cholesky factor of K gives."""
+
+    identity = False
+
+    def __init__(self, factor: _core.Triangular, base: Array | None) -> None:
+        super().__init__(factor.variances.size)
+        self._factor, self._deviations, self.base = factor, np.sqrt(factor.variances), base
+
+    def synthesize(self, u: Array) -> Array:
+        return self._factor.synthesize(np.atleast_2d(self._deviations * u)).reshape(u.shape)
+
+    def analyze(self, v: Array) -> Array:
+        return self._deviations * self._factor.analyze(np.atleast_2d(v)).reshape(v.shape)
+
+    def coordinates(self, v: Array) -> Array:
+        return self._factor.coordinates(np.atleast_2d(v)).reshape(v.shape) / self._deviations

@@ -1,0 +1,37 @@
+"""One member of a family, beside priors that are refitted. Only its level can still change."""
+
+from __future__ import annotations
+
+from regtrust._base.arrays import Array
+from regtrust._priors.base import Inverse, Prior
+
+_FASTEST = 100.0  # Change of the level in one pass, beyond which its freedom is mostly rounding.
+
+
+class Scaled(Prior):
+    """`variances` are those of u itself. Each refit takes the likeliest level (MacKay 1992)."""
+
+    absolute, identity = True, False
+    base: Array
+
+    def __init__(self, family: Prior, variances: Array) -> None:
+        self.family, self.base = family, variances
+        self.size, self.modes, self.kind = family.size, family.modes, family.kind
+        self.lattice = family.lattice
+
+    def synthesize(self, u: Array) -> Array:
+        return self.family.synthesize(u)
+
+    def analyze(self, v: Array) -> Array:
+        return self.family.analyze(v)
+
+    def coordinates(self, v: Array) -> Array:
+        return self.family.coordinates(v)
+
+    def refit(self, u: Array, freedom: float) -> Prior:
+        growth = self.first().length(u) ** 2 / freedom
+        growth = min(max(growth, 1 / _FASTEST), _FASTEST)
+        return Scaled(self.family, growth * self.base)
+
+    def inverse(self, probes: Array, precisions: Array) -> Inverse | None:
+        return self.family.inverse(probes, precisions)
