@@ -26,7 +26,7 @@ def timed(work: Callable[[], Any], seconds: float = 1.0) -> tuple[float, Any]:
 def isolated(call: str, **environment: str) -> tuple[Any, float]:
     """The JSON value of a call like ``speed.solve_at(10)`` in a new process, and its peak in MB."""
     code = (
-        f"import json; from bench import {call.split('.')[0]}; value = {call}\n"
+        f"import json, bench.{call.split('(')[0].rpartition('.')[0]}; value = bench.{call}\n"
         "peak = next(line for line in open('/proc/self/status') if line.startswith('VmHWM'))\n"
         "print(json.dumps([value, int(peak.split()[1]) / 1024]))"
     )

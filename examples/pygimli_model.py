@@ -11,6 +11,7 @@ mesh = pg.meshtools.createParaMesh(survey.sensors(), paraDepth=15, paraMaxCellSi
 forward = ert.ERTModelling(verbose=False)
 forward.setData(survey)
 forward.setMesh(mesh)
+forward._core.setThreadCount(2)  # On two cores, its own choice leaves the Jacobian zero.
 centres = np.array(forward.paraDomain.cellCenters())[:, :2]
 
 

@@ -77,6 +77,12 @@ def peaks(random: Generator, grid: list[Array]) -> Array:
     return total
 
 
+def front(random: Generator, grid: list[Array]) -> Array:
+    return np.tanh(
+        (grid[0] + 0.3 * grid[-1] - random.uniform(0.4, 0.9)) / random.uniform(0.06, 0.2)
+    )
+
+
 def jumps(seed: int) -> Trial:
     """Odd seeds put the jumps on a smooth trend."""
     random = np.random.default_rng([seed, 1])
@@ -142,12 +148,12 @@ def spikes(seed: int) -> Trial:
 
 
 def smooth(seed: int) -> Trial:
-    """Every third is a picture, and every second has narrow hills on level ground."""
+    """Every third is a picture. Odd seeds have narrow hills on level ground, or a front."""
     random, dimensions = np.random.default_rng([seed, 4]), 1 + (seed % 3 == 2)
     name, build = (_line_model if dimensions == 1 else _picture_model)(random)
     n = int(random.integers(*((60, 160) if dimensions == 1 else (22, 33))))
     grid = np.meshgrid(*[centres(_REFINEMENT * n)] * dimensions, indexing="ij")
-    fine = (peaks if seed % 2 else hills)(random, list(grid))
+    fine = (hills, peaks, hills, front)[seed % 4](random, list(grid))
     level = log_uniform(random, 0.003 if dimensions == 1 else 0.015, 0.1)
     return _averaged(f"smooth, {name}", build, fine, level, random)
 

@@ -113,7 +113,10 @@ def test_a_semidefinite_norm_leaves_its_null_space_free(form, order, n):
         assert result.success and result.kind == "given" and np.isfinite(result.std()).all()
         return result.x - shift
 
-    plain, shifted = solved(0), solved(20 + 10 * (order - 1) * np.linspace(0, 1, n))
+    plain, shifted = (
+        solved(0),
+        solved((1e4 if n == 400 and order == 1 else 20) + 10 * (order - 1) * np.linspace(0, 1, n)),
+    )
     assert rms(plain - blur.truth) < 0.05 and rms(shifted - plain) < 0.3 * rms(plain - blur.truth)
 
 

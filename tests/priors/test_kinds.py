@@ -185,3 +185,55 @@ def test_kinds_that_are_not_chosen():
         regtrust.solve(lambda p: p[0] + p[1] * t, 1 + t + 0.01 * np.cos(40 * t), [0, 0]).kind
         == "none"
     )
+
+
+def blurred(model, truth, level, seed=0):
+    s = np.linspace(0, 1, truth.size)
+    A = np.exp(-(((s[:, None] - s) / 0.05) ** 2)) / 7
+    exact = A @ model(truth)
+    noise = level * np.ptp(exact) * np.random.default_rng(seed).normal(size=s.size)
+    return (lambda x: A @ model(x)), exact + noise
+
+
+SPIKES = np.bincount([17, 38, 61], [1.0, 1.8, 1.3], 80)
+
+
+@pytest.mark.parametrize("level", [0, 30, 1e4])
+def test_jumps_on_a_level_far_from_the_reference(level):
+    truth = level + 0.5 * (np.arange(80) > 25) + 0.7 * (np.arange(80) > 55)
+    A = np.exp(-(((np.arange(10, 70)[:, None] - np.arange(80)) / 3) ** 2))
+    data = A @ truth + 0.01 * np.random.default_rng(0).normal(size=60)
+    result = regtrust.solve(lambda x: A @ x, data, 0 * truth, jac=lambda x: A)
+    assert result.kind == "blocky" and rms(result.x - truth) < 0.01
+
+
+@pytest.mark.parametrize("start", [0, 0.4, 0.8, 2])
+@pytest.mark.parametrize(
+    "model", [lambda x: np.exp(3 * x), lambda x: x + x**3], ids=["exp", "cubic"]
+)
+def test_spikes_under_a_model_that_is_nonlinear_in_each_entry(model, start):
+    result = regtrust.solve(
+        *blurred(model, SPIKES, 0.002), 0 * SPIKES + start, norm="sparse", reference=0
+    )
+    assert result.success and np.abs(result.x - SPIKES).max() < 0.05
+
+
+def test_a_kind_that_the_model_does_not_bear_gives_way_to_the_smooth_fit():
+    model, data = blurred(lambda x: x, SPIKES, 0.002)
+    smooth = regtrust.solve(model, data, 0 * SPIKES, norm="smooth")
+    assert regtrust.solve(model, data, 0 * SPIKES).kind == "sparse"
+
+    def limited(x):
+        return model(x) if x.max() < 1.2 * smooth.x.max() else np.full(80, np.nan)
+
+    found = regtrust.solve(limited, data, 0 * SPIKES)
+    assert found.success and found.kind == "smooth" and rms(found.x - smooth.x) < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_spikes_on_a_mesh_fall_where_they_are(seed):
+    truth = np.roll(SPIKES, seed)
+    result = regtrust.solve(
+        *blurred(lambda x: x, truth, 0.005), 0 * truth, norm=Mesh(np.arange(80))
+    )
+    assert result.kind == "sparse" and np.abs(result.x - truth).max() < 0.1

@@ -59,7 +59,7 @@ def test_reweighting_pass_by_pass(shape, algebra, monkeypatch):
     truth = 1.0 * (np.arange(42) % 15 == 7 if shape is None else np.arange(42) > 20)
     data, x = J @ truth + 0.02 * random.normal(size=60), truth + 0.1 * random.normal(size=42)
     if shape is None:
-        prior, refit = Spikes(x, 20), priors.spikes
+        prior, refit = Spikes(x), priors.spikes
     else:
         graph = Graph.product([Graph.line(n) for n in shape])
         prior, refit = Edges(graph, x, 20), lambda *given: priors.edges(graph.pairs, *given)

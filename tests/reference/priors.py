@@ -48,8 +48,9 @@ def _reweighted(terms, expected, exponent, freedom):
 
 def spikes(x, freedom, last=None):
     """The variances of the entries, and the covariance."""
-    before = np.mean(x**2) if last is None else last
-    variances = _reweighted(x, x**2 + 0.2 * before, 1, freedom)
+    variances = np.full(x.size, np.mean(x**2))
+    if last is not None:
+        variances = _reweighted(x, x**2 + 0.2 * last, 1, freedom)
     return variances, np.diag(variances)
 
 

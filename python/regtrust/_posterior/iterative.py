@@ -25,6 +25,7 @@ _REACH = 4.0  # How far the freedom may change, or the noise fall, from one choi
 _PROBES, _GRID_PROBES = 12, 4
 _SUM_ERROR = 0.02  # Of each sum: well below the scatter that the noise itself gives the weight.
 _EARLY_SUM_ERROR = 0.1  # While damping, and not the weight, decides the step.
+_FEW_FREE = 50  # With more, signs on the data give the freedom to 20%, and CG converges sooner.
 _SHORT = 100  # A step within ten times its allowed error may be a run's last.
 _SAMPLES = 40  # They give each deviation to 11%.
 _SAMPLE_ERROR = 0.25  # Squared, in deviations: no more is left even if it all lies in one entry.
@@ -137,10 +138,11 @@ class IterativePosterior(Posterior):
         """Half of each band's freedom, for both a and b.
 
         Random signs on the modes give a trace almost exactly where each is either free or held, as
-        with spikes and jumps. For the other bands they go on the data.
+        with a few spikes or jumps. Otherwise they go on the data.
         """
         prior, (first, second) = self._at.prior, self._warm.responses
-        apart = np.array([own.adapts and not own.loops for own, *_ in prior.leaves()])
+        few = second is not None and self._warm.freedom < _FEW_FREE
+        apart = np.array([few and own.adapts and not own.loops for own, *_ in prior.leaves()])
         freedoms = np.zeros(1)
         if apart.any():
             random = np.random.default_rng(1)

@@ -26,16 +26,18 @@ from regtrust._posterior.refitting import Refitting
 from regtrust._priors.base import DECISIVE, Gaussian, Part, Prior
 from regtrust._priors.blocky import Edges
 from regtrust._priors.compound import Sum
-from regtrust._priors.scaled import Scaled
+from regtrust._priors.scaled import Scaled, Trend
 from regtrust._priors.sparse import Spikes
 
 _OCCAM = 4.0  # What the evidence charges for a parameter that stands seven of its errors from zero.
 _TREND = 0.02  # Of x's variance, at first. With more, a trend would round the jumps off early.
 _FLANKS = 2.0  # Times its participation ratio, this covers a hill down to a thousandth of its top.
+_FRONT = 0.3  # Enough that two or three steps do not beat one smooth front, while one jump does.
 _SPARED = {
     "blocky": 1.0,
     "sparse": 0.5,
 }  # The blur of a spike is itself relief, and so counts half.
+_SPIKES_MARGIN = 1.5 * DECISIVE  # A hill that is taken for spikes is far worse off than as a block.
 _FEWEST = 12  # Fewer entries have no shape to find.
 _RELATIVES = {"blocky": 1, "sparse": 0}  # The order of the smooth prior that each kind reweights.
 _OUTCLASSED = 1.0  # For each parameter. Where a kind wins, its relative rarely trails by half that.
@@ -48,6 +50,7 @@ _FIRST_PASSES = 3  # A fall can take so many to set in.
 class Verdict(NamedTuple):
     posteriors: Refitting
     carry: Callable[[Array], Array]  # From the modes of the smooth prior to those of the new one.
+    optional: bool = False  # Whether the user would take the smooth fit too.
 
 
 class _Piece(NamedTuple):
@@ -72,22 +75,32 @@ def reconsider(
         return None
     trials = _Trials(smooth, choice)
     pieces = [[trials.kept(part)] for part in parts]
-    bars, chosen = {kind: trials.smooth_score(kind, plain) for kind in _RELATIVES}, None
+    bar, chosen = None, None  # The score of the pieces so far, once they are not all smooth.
     forced = [k for k, kind in enumerate(asked) if kind in _RELATIVES and trials.moved(parts[k])]
     if forced:
         for k in forced:
             pieces[k] = trials.rival(parts[k], asked[k])
-        score, chosen, _ = trials.run(pieces, math.inf)
-        bars = dict.fromkeys(bars, score)
+        bar, chosen, _ = trials.run(pieces, math.inf)
     for k in (k for k, kind in enumerate(asked) if kind == "auto"):
         best = math.inf
         for kind in trials.promising(k, parts[k]):
             own = trials.rival(parts[k], kind)
-            score, found = trials.contest(pieces[:k], own, pieces[k + 1 :], bars[kind])
+            limit = trials.smooth_score(kind, plain) if bar is None else bar
+            score, found = trials.contest(pieces[:k], own, pieces[k + 1 :], limit)
             if score < best:
                 best, chosen, pieces[k] = score, found, own
-        bars = bars if best == math.inf else dict.fromkeys(bars, best)
-    return trials.start(pieces) if chosen is None and smooth.prior.known else chosen
+        bar = bar if best == math.inf else best
+    if forced or smooth.prior.known:
+        return chosen or trials.start(pieces)
+    return chosen and chosen._replace(optional=True)
+
+
+def _breadth(values: Array) -> float:
+    """The share of them that is far from zero."""
+    if not values.any():
+        return 1.0
+    sizes = np.abs(values) / np.abs(values).max()
+    return min(_FLANKS * float(sizes.mean() ** 2 / (sizes**2).mean()), 1.0)
 
 
 class _Trials:
@@ -119,13 +132,15 @@ class _Trials:
 
     @cached_property
     def _relief(self) -> float:
-        """The share of entries that stand out from the median, with their flanks."""
+        """The share of x that stands out from its median, and on a line, in part, that slopes."""
         shares = np.ones(self._smooth.prior.size)
         for prior, entries, modes, _ in self._smooth.prior.leaves():
-            x = prior.synthesize(self._u[modes])
-            if (heights := np.abs(x - np.median(x))).any():
-                heights /= heights.max()
-                shares[entries] = min(_FLANKS * heights.mean() ** 2 / (heights**2).mean(), 1)
+            if prior.asked != "auto":
+                continue
+            x, graph = prior.synthesize(self._u[modes]), prior.graph()
+            shares[entries] = _breadth(x - np.median(x))
+            if graph.dimensions == 1:
+                shares[entries] *= 1 - _FRONT * (1 - _breadth(np.subtract(*x[graph.pairs.T])))
         return float(shares.mean())
 
     def moved(self, part: Part) -> bool:
@@ -138,8 +153,16 @@ class _Trials:
             return []
         scores, orders = self._choice.scores, self._smooth.prior.orders
         limit = min(scores.values()) + DECISIVE + _OUTCLASSED * self._fit.freedom
-        likely = {orders(key)[leaf] for key, score in scores.items() if score <= limit}
-        return [kind for kind, order in _RELATIVES.items() if order in likely]
+        # Unlike its relative, a blocky prior gets a level that is far from the reference for free.
+        x = part.prior.synthesize(self._u[part.modes])
+        level = self._fit.freedom * math.log1p(x.mean() ** 2 / (x.var() or math.inf))
+        return [
+            kind
+            for kind, order in _RELATIVES.items()
+            if any(
+                s <= limit + order * level and orders(k)[leaf] == order for k, s in scores.items()
+            )
+        ]
 
     def kept(self, part: Part) -> _Piece:
         prior = part.prior if part.prior.known else Scaled(part.prior, self._variances[part.modes])
@@ -153,12 +176,12 @@ class _Trials:
 
         x = carry(self._u)
         if kind == "sparse":
-            return [_Piece(Spikes(x, freedom), part.entries, carry)]
+            return [_Piece(Spikes(x), part.entries, carry)]
         if not (graph := family.graph()).pairs.size:
             return [self.kept(part)]
         shape = Gaussian(family, None, family.factors((family.trend,), None)[0]).variances
         drawn = family.synthesize(np.sqrt(shape) * signs(0, shape.size)).var() or 1.0
-        trend = Scaled(family, shape * max(_TREND * x.var() / drawn, 1e-200))
+        trend = Trend(family, shape * max(_TREND * x.var() / drawn, 1e-200))
         return [
             _Piece(trend, part.entries, lambda u: np.zeros(family.modes)),
             _Piece(Edges(graph, x, freedom), part.entries, carry),
@@ -181,7 +204,8 @@ class _Trials:
     ) -> tuple[float, Verdict]:
         """The score, or infinity unless it is decisively under the bar."""
         score, verdict, freedoms = self.run([*before, own, *after], bar - DECISIVE)
-        margin, trend = DECISIVE, own[:-1]
+        trend = own[:-1]
+        margin = DECISIVE if trend else _SPIKES_MARGIN
         if trend and score < bar - margin:
             # A trend is just another smooth prior, which may do better by merit or by chance.
             margin += 2 * math.sqrt(2 * abs(freedoms[sum(map(len, before))]))
@@ -192,6 +216,7 @@ class _Trials:
         """The score, as far as it shows any sign of getting under the bar; and the freedoms."""
         verdict, score, freedoms = self.start(parts), math.inf, np.zeros(0)
         priors = verdict.posteriors.prior.parts
+        flat = any(isinstance(own, Spikes) for own in priors)  # Their first pass shows nothing.
         for k, (misfit2, freedoms, converged) in enumerate(verdict.posteriors.passes()):
             places = (
                 f * own.search_charge(f) for own, f in zip(priors, freedoms, strict=True) if f > 0
@@ -200,7 +225,7 @@ class _Trials:
             fall = abs(last - score) if k else 0.0
             if k < _FIRST_PASSES:  # They are still near the smooth fit, with its freedom to shed.
                 fall = max(fall, 2 * (self._fit.freedom + 1))
-            if k < _FIRST_PASSES and not converged:
+            if (k < _FIRST_PASSES and not converged) or (k == 0 and flat):
                 continue
             if score - min(_FALLS * fall + _SLACK, _MOST_FALLS * fall) > bar:
                 break

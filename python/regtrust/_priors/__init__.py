@@ -59,7 +59,8 @@ def is_open(norm: Any) -> bool:
 def build_prior(
     norm: Any, shape: Shape, units: Array | None = None, *, spectral: bool = False
 ) -> Prior:
-    """With `spectral`, even L2 is held in cosines, in which a large problem is preconditioned.
+    """With `spectral` it is for a posterior, and not a measure of steps. Even L2 is then held in
+    cosines, in which a large problem is preconditioned.
 
     The solver measures each entry of x in these `units`, which only a covariance needs to know.
     """
@@ -88,7 +89,7 @@ def build_prior(
         return Known(norm, size, units)
     if isinstance(norm, Blocks):
         return _blocks(norm, shape, units, spectral)
-    return Factored(norm, size)
+    return Factored(norm, size, free=spectral)
 
 
 @lru_cache(maxsize=8)
@@ -135,9 +136,9 @@ def _blocks(norm: Blocks, shape: Shape, units: Array | None, spectral: bool) -> 
         raise ValueError(f"norm has blocks of {ends[-1]} entries in all, but x has {size}")
     priors = []
     for (part, own), end in zip(parts, ends, strict=True):
-        prior = build_prior(
-            own, part, None if units is None else units[end - math.prod(part) : end]
-        )
+        within = None if units is None else units[end - math.prod(part) : end]
+        plain = isinstance(own, str | Sobolev)  # L2 must first be seen for what it is.
+        prior = build_prior(own, part, within, spectral=spectral and not plain)
         if prior.identity and prior.size <= MOST_PARAMETERS:
             prior = Parameters(prior.size)
         elif prior.identity and spectral:

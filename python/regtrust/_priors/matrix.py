@@ -12,18 +12,22 @@ from regtrust._priors.base import Prior
 
 _ASYMMETRY = 1e-6  # Of the largest entry: what a matrix made in single precision may have.
 _SINGULAR = 1e-14  # Of the diagonal: a smaller pivot or eigenvalue is rounding.
-# Of the least eigenvalue that is not zero. A free direction may then go a thousand times as far as
-# any other, at no cost to speak of.
-_FREE = 1e-6
+# Of the least eigenvalue that is not zero. A free direction may then go 100,000 times as far as any
+# other, at no cost to speak of.
+_FREE = 1e-10
 _PROJECTIONS = 8  # Each leaves a few percent of a vector's null part, of which 1e-8 may remain.
 
 
 class Factored(Prior):
-    """A user's matrix M = RᵀR, as B = R⁻¹. A semidefinite one is shifted a little."""
+    """A user's matrix M = RᵀR, as B = R⁻¹. A semidefinite one is shifted.
+
+    Its null space is `free` as a prior. As a measure of steps, it counts like the softest other
+    direction, or a trust region would allow no other.
+    """
 
     identity = in_one_unit = False
 
-    def __init__(self, matrix: Any, size: int) -> None:
+    def __init__(self, matrix: Any, size: int, free: bool) -> None:
         import scipy.sparse as sp
 
         super().__init__(size)
@@ -42,7 +46,8 @@ class Factored(Prior):
                 break
         else:
             raise ValueError("norm must be positive definite or semidefinite")
-        self._factor(M + max(_FREE * self._least_eigenvalue(M), rounding) * identity)
+        shift = (_FREE if free else 1.0) * self._least_eigenvalue(M)
+        self._factor(M + max(shift, rounding) * identity)
 
     def _factor(self, M: Any) -> bool:
         """Whether it is definite."""

@@ -18,7 +18,7 @@ MEMORY = 0.2  # κ: so much of a variance survives an estimate of zero, so a poo
 # likeliest level keeps only terms that stand about five of their errors from zero.
 CHARGE = 8.0
 _RANGE = 1e-10  # Of the squares: a hundred-thousandth of the largest term is as good as nothing.
-_COLLAPSE = 1e-4  # Of the first level. Nothing is left to find below it, and digits would be lost.
+COLLAPSE = 1e-4  # Of the first level. Nothing is left to find below it, and digits would be lost.
 
 
 class Variances(NamedTuple):
@@ -35,5 +35,5 @@ def reweighted(
     """
     shape = (expected / (expected.max() or 1) + _RANGE) ** exponent
     level = float((squares / shape).sum()) / (min(CHARGE, 1 + 2 * freedom) * freedom)
-    least = last.least_level if last else max(_COLLAPSE * level, 1e-200)
+    least = last.least_level if last else max(COLLAPSE * level, 1e-200)
     return Variances(max(level, least) * shape, least)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from regtrust._base.arrays import Array
 from regtrust._priors.base import Inverse, Prior
+from regtrust._priors.reweighting import CHARGE
 
+_FEW = 4  # A level, a slope along each axis, and a bend.
 _FASTEST = 100.0  # Change of the level in one pass, beyond which its freedom is mostly rounding.
 
 
@@ -28,10 +30,19 @@ class Scaled(Prior):
     def coordinates(self, v: Array) -> Array:
         return self.family.coordinates(v)
 
+    def _charge(self, freedom: float) -> float:
+        return 1.0
+
     def refit(self, u: Array, freedom: float) -> Prior:
-        growth = self.first().length(u) ** 2 / freedom
-        growth = min(max(growth, 1 / _FASTEST), _FASTEST)
-        return Scaled(self.family, growth * self.base)
+        growth = self.first().length(u) ** 2 / (self._charge(freedom) * freedom)
+        return type(self)(self.family, min(max(growth, 1 / _FASTEST), _FASTEST) * self.base)
 
     def inverse(self, probes: Array, precisions: Array) -> Inverse | None:
         return self.family.inverse(probes, precisions)
+
+
+class Trend(Scaled):
+    """What lies between edges. With many parameters it is charged as they are, or it would win."""
+
+    def _charge(self, freedom: float) -> float:
+        return min(1 + freedom / _FEW, CHARGE)

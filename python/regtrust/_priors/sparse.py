@@ -8,22 +8,22 @@ import numpy as np
 
 from regtrust._base.arrays import Array
 from regtrust._priors.base import Inverse, Prior
-from regtrust._priors.reweighting import MEMORY, Variances, reweighted
+from regtrust._priors.reweighting import COLLAPSE, MEMORY, Variances, reweighted
 
 
 class Spikes(Prior):
     kind, absolute, adapts = "sparse", True, True
 
-    def __init__(self, x: Array, freedom: float, last: Variances | None = None) -> None:
-        """For a solution x with so much freedom, which was found under the `last` variances."""
+    def __init__(self, x: Array, variances: Variances | None = None) -> None:
+        """At first all entries are alike, since a smooth x would lend them its own leanings."""
         super().__init__(x.size)
-        squares = x**2
-        expected = squares + MEMORY * (last.values if last else squares.mean())
-        self._variances = reweighted(squares, expected, 1.0, freedom, last)
+        level = float(np.mean(x**2))
+        self._variances = variances or Variances(np.full(x.size, level), COLLAPSE * level)
         self.base = self._variances.values
 
     def refit(self, u: Array, freedom: float) -> Prior:
-        return Spikes(u, freedom, self._variances)
+        expected = u**2 + MEMORY * self._variances.values
+        return Spikes(u, reweighted(u**2, expected, 1.0, freedom, self._variances))
 
     def search_charge(self, freedom: float) -> float:
         return 2 * math.log1p(self.size / freedom)

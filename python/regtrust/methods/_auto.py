@@ -57,6 +57,7 @@ from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point
 from regtrust.methods._base import Method, MethodStepper, Setup
 from regtrust.methods._least_squares import Finish, LeastSquares, TentativeFit, WellPosedFit
+from regtrust.methods._other_kind import OtherKind
 from regtrust.methods._regularizing_tr import RegularizingTR
 from regtrust.stopping import Converged, Discrepancy, _Rule
 
@@ -180,13 +181,13 @@ class _Stepper(MethodStepper):
         self.unbent = math.inf  # and the size of the part that the last one left.
         self.last_full = math.inf  # How far the last step moved, if it was full and in this prior.
         self.ending: Stop | None = None
-        self.stale = False  # Whether the choice was made under another kind of prior.
+        self.reconsidered = False
 
     def propose(self, local: Linearization) -> Step | Stop | Stepper:
         self.point = local.point
-        if self.ending and not self._changes_kind():
-            return self._end(self.ending)
-        if (local is not self.local or self.stale) and (instead := self._choose(local)):
+        if self.ending:
+            return self._other_kind() or self._end(self.ending)
+        if local is not self.local and (instead := self._choose(local)):
             return instead
         if self.bend is not None:
             step, length = self._solve(math.nan), self.choice.gaussian.length
@@ -197,8 +198,7 @@ class _Stepper(MethodStepper):
 
     def _choose(self, local: Linearization) -> Stop | Stepper | None:
         problem, region, first, self.local = self.problem, self.region, self.local is None, local
-        self.stale = False
-        if first:
+        if not hasattr(self, "posteriors"):
             if self.well_posed and posedness.has_full_rank(problem, local.J):
                 return self._least_squares()
             prior = self.setup.prior(spectral=True)
@@ -290,20 +290,22 @@ class _Stepper(MethodStepper):
             return Stop(Status.STALLED, "No step lowers the misfit.")
         return None
 
-    def _changes_kind(self) -> bool:
+    def _other_kind(self) -> Stepper | None:
         """Rule 6. A few parameters that need no prior at all are not asked."""
-        plain = None
+        if self.reconsidered:
+            return None
+        plain, self.reconsidered = None, True
         if not self.well_posed and self._needs_no_prior():
             if self.problem.x0.size <= FEW_UNKNOWNS:
-                return False
+                return None
             plain = posedness.Regression.at(self.problem, self.point)
         verdict = kinds.reconsider(self.posteriors, self.choice, self.setup.quadratic, plain)
-        if verdict is None:
-            return False
-        self.posteriors, self.u = verdict.posteriors, verdict.carry(self.u)
-        self.region, self.may_drop_prior, self.stale = _Region(), self.well_posed, True
-        self.ending, self.bend, self.last_full = None, None, math.inf
-        return True
+        return OtherKind(self, verdict, self.u, self._resumed) if verdict else None
+
+    def _resumed(self, posteriors: Posteriors, u: Array) -> _Stepper:
+        other = _Stepper(self.setup)
+        other.posteriors, other.u, other.may_drop_prior = posteriors, u, self.well_posed
+        return other
 
     def _end(self, stop: Stop) -> Stop | Stepper:
         if self.well_posed or (stop.status.success and self._needs_no_prior()):
