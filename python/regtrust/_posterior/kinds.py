@@ -37,7 +37,7 @@ _SPARED = {
     "blocky": 1.0,
     "sparse": 0.5,
 }  # The blur of a spike is itself relief, and so counts half.
-_SPIKES_MARGIN = 1.5 * DECISIVE  # A hill that is taken for spikes is far worse off than as a block.
+_MARGINS = {"blocky": DECISIVE, "sparse": 1.5 * DECISIVE}  # A hill fares far worse as spikes.
 _FEWEST = 12  # Fewer entries have no shape to find.
 _RELATIVES = {"blocky": 1, "sparse": 0}  # The order of the smooth prior that each kind reweights.
 _OUTCLASSED = 1.0  # For each parameter. Where a kind wins, its relative rarely trails by half that.
@@ -80,14 +80,14 @@ def reconsider(
     if forced:
         for k in forced:
             pieces[k] = trials.rival(parts[k], asked[k])
-        bar, chosen, _ = trials.run(pieces, math.inf)
+        bar, chosen = trials.run(pieces, math.inf)
     for k in (k for k, kind in enumerate(asked) if kind == "auto"):
         best = math.inf
         for kind in trials.promising(k, parts[k]):
             own = trials.rival(parts[k], kind)
-            limit = trials.smooth_score(kind, plain) if bar is None else bar
-            score, found = trials.contest(pieces[:k], own, pieces[k + 1 :], limit)
-            if score < best:
+            limit = (trials.smooth_score(kind, plain) if bar is None else bar) - _MARGINS[kind]
+            score, found = trials.run([*pieces[:k], own, *pieces[k + 1 :]], limit)
+            if score < min(best, limit):
                 best, chosen, pieces[k] = score, found, own
         bar = bar if best == math.inf else best
     if forced or smooth.prior.known:
@@ -199,21 +199,8 @@ class _Trials:
         u = carry(self._smooth.u)
         return Verdict(Refitting.after(self._smooth, prior, u, self._fit.variance), carry)
 
-    def contest(
-        self, before: _Pieces, own: list[_Piece], after: _Pieces, bar: float
-    ) -> tuple[float, Verdict]:
-        """The score, or infinity unless it is decisively under the bar."""
-        score, verdict, freedoms = self.run([*before, own, *after], bar - DECISIVE)
-        trend = own[:-1]
-        margin = DECISIVE if trend else _SPIKES_MARGIN
-        if trend and score < bar - margin:
-            # A trend is just another smooth prior, which may do better by merit or by chance.
-            margin += 2 * math.sqrt(2 * abs(freedoms[sum(map(len, before))]))
-            bar = min(bar, self.run([*before, trend, *after], score + margin)[0])
-        return score if score < bar - margin else math.inf, verdict
-
-    def run(self, parts: _Pieces, bar: float) -> tuple[float, Verdict, Array]:
-        """The score, as far as it shows any sign of getting under the bar; and the freedoms."""
+    def run(self, parts: _Pieces, bar: float) -> tuple[float, Verdict]:
+        """The score, as far as it shows any sign of getting under the bar."""
         verdict, score, freedoms = self.start(parts), math.inf, np.zeros(0)
         priors = verdict.posteriors.prior.parts
         flat = any(isinstance(own, Spikes) for own in priors)  # Their first pass shows nothing.
@@ -234,4 +221,4 @@ class _Trials:
             own.adapts and f < 0.5 + own.coupled for own, f in zip(priors, freedoms, strict=False)
         )
         too_free = freedoms.sum() > MOST_FREEDOM * self._smooth.problem.m
-        return math.inf if empty or too_free else score, verdict, freedoms
+        return math.inf if empty or too_free else score, verdict

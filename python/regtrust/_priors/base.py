@@ -138,7 +138,7 @@ class Prior:
         return self
 
     def search_charge(self, freedom: float) -> float:
-        """What it costs in −2 log likelihood to say where each parameter is, if it `adapts`."""
+        """What each parameter costs beyond the usual, in −2 log likelihood, as for its place."""
         return 0.0
 
     def stiffen(self, u: Array) -> Array:

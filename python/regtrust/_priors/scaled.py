@@ -46,3 +46,7 @@ class Trend(Scaled):
 
     def _charge(self, freedom: float) -> float:
         return min(1 + freedom / _FEW, CHARGE)
+
+    def search_charge(self, freedom: float) -> float:
+        """That charge keeps its freedom low, which must not count in its favour."""
+        return self._charge(freedom) - 1

@@ -51,7 +51,7 @@ class OtherKind(MethodStepper):
         step = self._inner.propose(local)
         self.kind = self._inner.kind
         if isinstance(step, Stop) and self._verdict.optional:
-            arrived = step.status.success or step is OUT_OF_REACH
+            arrived = step.status.success or (step is OUT_OF_REACH and not self._was_met)
             if not arrived or local.point.misfit > _BROKEN * self._promised:
                 self._inner, self._returning = None, True
                 return Step(self._origin)
@@ -70,6 +70,7 @@ class OtherKind(MethodStepper):
                 Step(found.x, math.nan, choice.fit.alpha, found.iterations),
             )
             self._origin, self._promised = point.x, max(choice.fit.misfit, point.misfit)
+            self._was_met = point.misfit <= posteriors.noise.ceiling
             # It must still explain half of what the smooth fit does.
             self._borne = self._promised + norm(local.J @ (point.x - problem.reference)) / 2
         offset = self._share * (self._leap.x - problem.reference)
