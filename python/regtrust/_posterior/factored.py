@@ -53,6 +53,8 @@ class Factoring:
         if (reduced := self._last[1]) is None:
             return None
         posterior = FactoredPosterior(at, reduced, unexplained, self._precise)
+        # Constraints push x along directions that the prior alone would leave empty.
+        self._slack = 1 if at.problem.constrained else _SLACK**2
         self._rank, self._whole = len(reduced.rows), len(reduced.rows) == min(at.J.shape)
         self._signal = max(norm(posterior.data), norm(reduced.rows[:1].ravel()) * norm(at.offset))
         return posterior
@@ -70,7 +72,7 @@ class Factoring:
         if not self._whole and self._signal:
             sigma = math.sqrt(min(fit.variance for fit in fits))
             weakest = choice.spectrum.values.min() - EPSILON * self._rank * choice.spectrum.largest
-            if weakest > _SLACK**2 * _UNSEEN * choice.fit.alpha:
+            if weakest > self._slack * _UNSEEN * choice.fit.alpha:
                 self._loosest = used * math.sqrt(_UNSEEN * choice.fit.alpha / weakest)
             self._tolerance = max(min(_NEGLIGIBLE * sigma / self._signal, self._loosest), _TIGHTEST)
         return self._precise == precise and _SLACK * self._tolerance >= used
