@@ -29,7 +29,7 @@ def _quietly(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def picture() -> Iterator[Row]:
-    """Split Bregman gets the iterations of PyLops' own deblurring tutorial, and its best weight."""
+    """Split Bregman gets ten outer iterations of five each, and its best weight."""
     import pylops
 
     trial, n = problems.large_picture(256), 256
