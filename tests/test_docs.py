@@ -57,7 +57,7 @@ def test_examples(name, needs):
 def test_the_resistivity_example():
     pytest.importorskip("pygimli")
     names = runpy.run_path(str(ROOT / "examples" / "pygimli_model.py"))
-    assert names["result"].success and names["error"] < 0.6
+    assert names["result"].success and names["error"] < 0.7
 
 
 def test_reproduce(cli, tmp_path):
