@@ -28,7 +28,7 @@ _LANDING = 0.98  # Of a generous sigma: near it, with room for the last step's e
 # An estimate is only as good as its prior. So a given sigma may be met with this many times the
 # parameters that the data support: the first where the estimate has taken a sharp edge for noise,
 # and the second where the two nearly agree. More would do little but fit noise.
-_LIKELY_EXCESS, _FORCED_EXCESS = 3, 2
+_LIKELY_EXCESS, FORCED_EXCESS = 3, 2
 _TIE = 0.05  # A search ends at gains under this, a likelihood ratio of 1.025.
 
 
@@ -162,7 +162,7 @@ def _honour(problem: Problem, spectrum: Spectrum, fit: Fit, estimated: Fit, nois
         return fit
     closer = spectrum.at(spectrum.alpha_for_misfit(aim), variance)
     plausible = fit is not estimated or estimated.variance <= 4 * variance
-    if plausible and _is_within_reach(closer, estimated, noise, _FORCED_EXCESS):
+    if plausible and _is_within_reach(closer, estimated, noise, FORCED_EXCESS):
         return closer
     return fit if fit.misfit <= ceiling else estimated
 

@@ -33,10 +33,8 @@ _OCCAM = 4.0  # What the evidence charges for a parameter that stands seven of i
 _TREND = 0.02  # Of x's variance, at first. With more, a trend would round the jumps off early.
 _FLANKS = 2.0  # Times its participation ratio, this covers a hill down to a thousandth of its top.
 _FRONT = 0.3  # Enough that two or three steps do not beat one smooth front, while one jump does.
-_SPARED = {
-    "blocky": 1.0,
-    "sparse": 0.5,
-}  # The blur of a spike is itself relief, and so counts half.
+# The blur of a spike is itself relief, and so counts half.
+_SPARED = {"blocky": 1.0, "sparse": 0.5}
 _MARGINS = {"blocky": DECISIVE, "sparse": 1.5 * DECISIVE}  # A hill fares far worse as spikes.
 _FEWEST = 12  # Fewer entries have no shape to find.
 _RELATIVES = {"blocky": 1, "sparse": 0}  # The order of the smooth prior that each kind reweights.

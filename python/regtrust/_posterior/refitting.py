@@ -28,7 +28,6 @@ _PASSES_AT_ONCE = 25
 _STEADY = 0.1  # Of the posterior error: half of what a step may move and still end the run.
 _STEADY_X = 0.005  # An edge sharpens for some passes after the data have ceased to show it.
 _STEADY_NOISE = 0.01  # Of the variance; a tenth of its own error from 200 data.
-_FORCED_EXCESS = 2  # As under a smooth prior: more parameters would do little but fit noise.
 _WITHIN = 0.995  # Of the largest misfit allowed, with room for the last step's error.
 _ROUNDINGS = 100  # So many in each datum count as noise, or exact data would be refitted for ever.
 _EASING = 1.5  # Of the weight at a time: a few percent of the misfit.
@@ -70,7 +69,7 @@ class Refitting(Posteriors):
             choice = evidence.settle(self.problem, gaussian, spectrum, self.noise, self._variance)
             if not (self._warm or self._factoring.suffices(choice)):
                 continue
-            most = min(most, _FORCED_EXCESS * (passes[-1].freedoms.sum() + 1))
+            most = min(most, evidence.FORCED_EXCESS * (passes[-1].freedoms.sum() + 1))
             if not self._eases(choice, most):
                 return choice
         return None

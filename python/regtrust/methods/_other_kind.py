@@ -32,12 +32,8 @@ class OtherKind(MethodStepper):
 
     def __init__(self, smooth: MethodStepper, verdict: Verdict, u: Array, resume: Resume) -> None:
         super().__init__(smooth.setup)
-        self.metric, self._smooth, self._verdict, self._resume = (
-            smooth.metric,
-            smooth,
-            verdict,
-            resume,
-        )
+        self.metric = smooth.metric
+        self._smooth, self._verdict, self._resume = smooth, verdict, resume
         self._u, self._share = verdict.carry(u), 1.0
         self._leap: Step | None = None
         self._inner: MethodStepper | None = None
@@ -65,10 +61,8 @@ class OtherKind(MethodStepper):
             found = posteriors.minimize(
                 choice, 0.0, Tolerance(_TOLERANCE * choice.error, _TOLERANCE)
             )
-            self._u, self._leap = (
-                found.u,
-                Step(found.x, math.nan, choice.fit.alpha, found.iterations),
-            )
+            self._u = found.u
+            self._leap = Step(found.x, math.nan, choice.fit.alpha, found.iterations)
             self._origin, self._promised = point.x, max(choice.fit.misfit, point.misfit)
             self._was_met = point.misfit <= posteriors.noise.ceiling
             # It must still explain half of what the smooth fit does.
