@@ -228,6 +228,15 @@ def test_a_kind_that_the_model_does_not_bear_gives_way_to_the_smooth_fit():
 
     found = regtrust.solve(limited, data, 0 * SPIKES)
     assert found.success and found.kind == "smooth" and rms(found.x - smooth.x) < 1e-9
+    assert not found.warnings
+
+    calls = iter(range(1000))
+
+    def exhausted(x):
+        return model(x) if next(calls) < smooth.nfev else np.full(80, np.nan)
+
+    found = regtrust.solve(exhausted, data, 0 * SPIKES, norm="sparse")
+    assert found.kind == "smooth" and "No sparse fit" in found.warnings[0]
 
 
 @pytest.mark.parametrize("seed", range(4))

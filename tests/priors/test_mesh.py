@@ -11,7 +11,7 @@ import regtrust
 from bench.hard.trial import geometric
 from bench.shapes import meshes, oracles, problems
 from helpers import Blur, rms
-from regtrust.norms import Grid, Mesh
+from regtrust.norms import Blocks, Grid, Mesh
 
 
 def test_against_the_best_matern_prior():
@@ -151,6 +151,15 @@ def test_a_flat_x_in_no_order_is_noticed(sensors):
     assert "Mesh" in result.warnings[0] and "Mesh" in str(result)
     assert not trial.solve(False, norm=Mesh(cells.points[new])).warnings
     assert not trial.solve(False, norm="l2").warnings
+
+    trial = replace(
+        trial,
+        model=lambda x, t=trial: t.model(x[1:]) + x[0],
+        jac=lambda x, t=trial: sp.hstack([np.ones((200, 1)), t.jac(x[1:])]),
+        x0=np.r_[0, trial.x0],
+    )
+    (warning,) = trial.solve(False, norm=Blocks((1, "l2"), (new.size, "auto"))).warnings
+    assert warning.startswith(f"x[1:{new.size + 1}] is flat")
 
 
 def test_an_ordered_x_is_not():

@@ -166,6 +166,16 @@ def take_rows(J: Jacobian, rows: Array) -> Jacobian:
     )
 
 
+def take_columns(J: Jacobian, columns: slice) -> Jacobian:
+    if isinstance(J, np.ndarray):
+        return J[:, columns]
+    padding = (columns.start, J.shape[1] - columns.stop)
+    if not any(padding):
+        return J
+    shape = (J.shape[0], columns.stop - columns.start)
+    return Operator(shape, lambda v: J @ np.pad(v, padding), lambda w: (w @ J)[columns])
+
+
 def sparse_rows(values: Array, columns: Array, width: int) -> Any:
     """The sparse array whose row i has values[i] in columns[i]."""
     from scipy.sparse import csr_array

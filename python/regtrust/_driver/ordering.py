@@ -7,11 +7,6 @@ import numpy as np
 from regtrust._base.arrays import Array, signs
 from regtrust._base.operators import Jacobian
 
-UNORDERED = (
-    "x is flat, and its neighbouring entries have unrelated effects on the data, so smoothness "
-    "along it means little. If they are cells of a mesh, pass norm=regtrust.norms.Mesh(points); if "
-    "of a grid, give x0 its shape."
-)
 _SHORTEST = 100  # Fewer entries may well be a list of parameters.
 _PROBES, _SAMPLES, _PARTNERS = 6, 15, 3  # Enough for a share, at the cost of one linear solve.
 _NEAR = 10  # Entries. A ringing kernel can be more alike at a few of them than at one.

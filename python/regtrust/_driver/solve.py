@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from regtrust._base.arrays import choice, count
+from regtrust._driver.cautions import cautions
 from regtrust._driver.observer import Observer, observer
-from regtrust._driver.ordering import UNORDERED, looks_unordered
 from regtrust._driver.result import Result
 from regtrust._driver.stages import Outcome, run_stages
 from regtrust._driver.uncertainty import Uncertainty
@@ -157,13 +157,6 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
     return _result(run_stages(method, setup, family, robust, history))
 
 
-def _warnings(setup: Setup, kind: Any) -> list[str]:
-    problem, norm = setup.problem, setup.norm
-    along = isinstance(norm, str) and norm != "l2" and kind not in ("none", "sparse")
-    flat, J = problem.x0.size in problem.shape, problem.last_jacobian
-    return [UNORDERED] if along and flat and J is not None and looks_unordered(J) else []
-
-
 def _result(outcome: Outcome) -> Result:
     run, stop, stepper = outcome
     problem, history, estimate = run.problem, run.history, stepper.estimate()
@@ -175,7 +168,7 @@ def _result(outcome: Outcome) -> Result:
     setup = stepper.setup
     chosen = estimate.choice.gaussian if estimate and estimate.choice else setup.chosen
     kind = stepper.kind if stepper.well_posed else (chosen or setup.gaussian()).prior.kind
-    warnings = _warnings(setup, kind)
+    warnings = cautions(setup, kind, stop.status.success)
     problem.release()
     return Result(
         x=problem.to_user(point.x),
