@@ -4,6 +4,8 @@
 
 #include "core/cholesky_newton.hpp"
 #include "core/golub_kahan.hpp"
+#include "core/hierarchy.hpp"
+#include "core/laplacian.hpp"
 #include "core/layered_earth.hpp"
 #include "core/ridge.hpp"
 #include "core/tree.hpp"
@@ -29,6 +31,25 @@ struct Gravimetry {
 
   RowMatrix targets, sources;
   Vector weights;
+};
+
+// A square of points, each joined to its four neighbours by weights as uneven as those of edges.
+struct Square {
+  explicit Square(Index side) : points(side * side, 2), pairs(2 * side * (side - 1), 2) {
+    for (Index i = 0, e = 0; i < side * side; ++i) {
+      points.row(i) << i / side, i % side;
+      if (i % side) pairs.row(e++) << i - 1, i;
+      if (i / side) pairs.row(e++) << i - side, i;
+    }
+    points = (points + 0.3 * RowMatrix::Random(side * side, 2)) / side;
+  }
+  Triangular basis() const { return hierarchy(points, pairs, 0.2); }
+  Laplacian laplacian() const {
+    return {points.rows(), pairs, (5 * Vector::Random(pairs.rows())).array().exp().matrix(), 1e-6};
+  }
+
+  RowMatrix points;
+  Pairs pairs;
 };
 
 void report(benchmark::State& state, const char* unit, double per_iteration) {
@@ -147,6 +168,38 @@ void layered_earth(benchmark::State& state) {
   report(state, "flops", 330.0 * nodes * layers);
 }
 
+void mesh_hierarchy(benchmark::State& state) {
+  const Square square(state.range(0));
+  for (auto _ : state) benchmark::DoNotOptimize(square.basis());
+}
+
+void mesh_sweep(benchmark::State& state) {
+  const Triangular basis = Square(state.range(0)).basis();
+  const RowMatrix u = RowMatrix::Random(1, basis.size());
+  for (auto _ : state) benchmark::DoNotOptimize(basis.synthesize(u));
+  report(state, "read", 12.0 * basis.links() + 28.0 * basis.size());
+}
+
+void mesh_relaxation(benchmark::State& state) {
+  const Triangular basis = Square(state.range(0)).basis();
+  const Vector gradient = Vector::Random(basis.size());
+  const Relaxation inverse(basis, Vector::Ones(basis.size()), RowMatrix::Random(12, basis.size()));
+  for (auto _ : state) benchmark::DoNotOptimize(inverse.solve(gradient));
+  report(state, "read", 24.0 * basis.links() + 96.0 * basis.size());
+}
+
+void laplacian_factor(benchmark::State& state) {
+  const Laplacian laplacian = Square(state.range(0)).laplacian();
+  for (auto _ : state) benchmark::DoNotOptimize(laplacian.factor());
+}
+
+void laplacian_approximate(benchmark::State& state) {
+  const Square square(state.range(0));
+  const Laplacian laplacian = square.laplacian();
+  const RowMatrix probes = RowMatrix::Random(12, square.points.rows());
+  for (auto _ : state) benchmark::DoNotOptimize(laplacian.approximate(probes));
+}
+
 BENCHMARK(limit_arithmetic)->UseRealTime();
 BENCHMARK(limit_memory<false>)->Name("limit_read")->UseRealTime();
 BENCHMARK(limit_memory<true>)->Name("limit_write")->UseRealTime();
@@ -157,6 +210,11 @@ BENCHMARK(alpha_newton)->Arg(64)->Arg(1000)->UseRealTime();
 BENCHMARK(steihaug_cg)->Arg(64)->Arg(2000)->UseRealTime();
 BENCHMARK(bidiagonalization)->Arg(2000)->UseRealTime();
 BENCHMARK(ridge_spectrum)->Arg(24)->Arg(500)->UseRealTime();
+BENCHMARK(mesh_hierarchy)->Arg(316)->UseRealTime();
+BENCHMARK(mesh_sweep)->Arg(316)->UseRealTime();
+BENCHMARK(mesh_relaxation)->Arg(316)->UseRealTime();
+BENCHMARK(laplacian_factor)->Arg(100)->UseRealTime();
+BENCHMARK(laplacian_approximate)->Arg(316)->UseRealTime();
 BENCHMARK(prism_sum)->Arg(1000)->UseRealTime();
 BENCHMARK(layered_earth)->Arg(10)->UseRealTime();
 

@@ -44,26 +44,25 @@ class Minimizer {
     at.image = Vector::Zero(system.J.rows());
     at.gradient = gradient;
     at.gain = 0, at.iterations = 0, at.converged = false;
+    change_ = back_ = at.change, image_ = at.image, response_ = at.u;
     add_penalty();
   }
 
   // Goes to the lowest point along a direction of descent, and returns how far that is.
   double advance(const Vector& direction) {
     poll_interrupt();
-    Vector change(at.change.size()), image(at.image.size()), back(change.size());
-    Vector response(direction.size());
-    system_.basis.apply(direction, change);
-    system_.J.apply(change, image);
-    const Vector held =
-        system_.precisions.cwiseProduct(system_.stiffen ? system_.stiffen(direction) : direction);
-    const double curvature = image.squaredNorm() + direction.dot(held);
+    system_.basis.apply(direction, change_);
+    system_.J.apply(change_, image_);
+    if (system_.stiffen) held_ = system_.stiffen(direction);
+    held_ = system_.precisions.cwiseProduct(system_.stiffen ? held_ : direction);
+    const double curvature = image_.squaredNorm() + direction.dot(held_);
     const double slope = direction.dot(total);
-    const double length = penalty_ ? search(change, slope, direction.dot(at.gradient), curvature)
+    const double length = penalty_ ? search(change_, slope, direction.dot(at.gradient), curvature)
                                    : -slope / curvature;
-    system_.J.apply_adjoint(image, back);
-    system_.basis.apply_adjoint(back, response);
-    at.u += length * direction, at.change += length * change, at.image += length * image;
-    at.gradient += length * (response + held);
+    system_.J.apply_adjoint(image_, back_);
+    system_.basis.apply_adjoint(back_, response_);
+    at.u += length * direction, at.change += length * change_, at.image += length * image_;
+    at.gradient += length * (response_ + held_);
     at.gain -= length * slope, ++at.iterations;
     add_penalty();
     return length;
@@ -110,6 +109,7 @@ class Minimizer {
 
   const System& system_;
   const std::optional<Penalty>& penalty_;
+  Vector change_, back_, image_, response_, held_;  // Fresh memory for each step costs page faults.
 };
 
 }  // namespace

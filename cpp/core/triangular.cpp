@@ -44,19 +44,19 @@ void Triangular::scatter(Index k, double value, double* x) const {
 }
 
 RowMatrix Triangular::synthesize(RowMatrix u) const {
-  return each_row(std::move(u), size(), parents_.size(), [this](double* x) {
+  return each_row(std::move(u), size(), links(), [this](double* x) {
     for (Index k = size(); k-- > 0;) x[nodes_[k]] += gather(k, x);
   });
 }
 
 RowMatrix Triangular::analyze(RowMatrix v) const {
-  return each_row(std::move(v), size(), parents_.size(), [this](double* x) {
+  return each_row(std::move(v), size(), links(), [this](double* x) {
     for (Index k = 0; k < size(); ++k) scatter(k, x[nodes_[k]], x);
   });
 }
 
 RowMatrix Triangular::coordinates(RowMatrix values) const {
-  return each_row(std::move(values), size(), parents_.size(), [this](double* x) {
+  return each_row(std::move(values), size(), links(), [this](double* x) {
     for (Index k = 0; k < size(); ++k) x[nodes_[k]] -= gather(k, x);
   });
 }
@@ -71,9 +71,9 @@ Relaxation::Relaxation(const Triangular& basis, const VectorIn& precisions, cons
   for (Index k = 0; k < basis.size(); ++k) {
     const int i = basis.nodes_[k];
     const double data = pulls.col(i).squaredNorm() + held[i];
-    pivots_[i] = precisions[i] + data, shares_[i] = data / pivots_[i];
-    const double follows = precisions[i] / pivots_[i];
-    const double passed = follows * (shares_[i] * data + follows * held[i]);
+    pivots_[k] = precisions[i] + data, shares_[k] = data / pivots_[k];
+    const double follows = precisions[i] / pivots_[k];
+    const double passed = follows * (shares_[k] * data + follows * held[i]);
     for (Index e = basis.starts_[k]; e < basis.starts_[k + 1]; ++e) {
       pulls.col(basis.parents_[e]) += follows * basis.weights_[e] * pulls.col(i);
       held[basis.parents_[e]] += square(basis.weights_[e]) * passed;
@@ -84,19 +84,20 @@ Relaxation::Relaxation(const Triangular& basis, const VectorIn& precisions, cons
 Vector Relaxation::solve(const VectorIn& gradient) const {
   const Index n = basis_.size();
   if (gradient.size() != n) throw std::invalid_argument("expected an entry for each node");
-  Vector u(n), x = Vector::Zero(n);
+  // Only x is indexed by node within the sweeps, so that it alone competes for the cache.
+  Vector ranked = gradient(basis_.nodes_), x = Vector::Zero(n);
   for (Index k = 0; k < n; ++k) {
-    const int i = basis_.nodes_[k];
-    u[i] = gradient[i] + x[i];
-    basis_.scatter(k, x[i] - shares_[i] * u[i], x.data());
+    const double pulled = x[basis_.nodes_[k]];
+    ranked[k] += pulled;
+    basis_.scatter(k, pulled - shares_[k] * ranked[k], x.data());
   }
   for (Index k = n; k-- > 0;) {
-    const int i = basis_.nodes_[k];
     const double expected = basis_.gather(k, x.data());
-    u[i] = u[i] / pivots_[i] - shares_[i] * expected;
-    x[i] = u[i] + expected;
+    ranked[k] = ranked[k] / pivots_[k] - shares_[k] * expected;
+    x[basis_.nodes_[k]] = ranked[k] + expected;
   }
-  return u;
+  x(basis_.nodes_) = ranked;
+  return x;
 }
 
 }  // namespace regtrust

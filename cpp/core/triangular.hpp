@@ -24,6 +24,7 @@ class Triangular {
   // Nodes are added from the last to the first, as elimination finds them.
   void add(int node, const std::vector<Link>& parents);
   Index size() const { return nodes_.size(); }
+  Index links() const { return parents_.size(); }
 
   // Each acts on every row.
   RowMatrix synthesize(RowMatrix u) const;   // Bu
@@ -53,7 +54,7 @@ class Relaxation {
 
  private:
   const Triangular& basis_;
-  Vector pivots_, shares_;  // The data's share of each pivot.
+  Vector pivots_, shares_;  // In the order of elimination; a share is the data's, of a pivot.
 };
 
 }  // namespace regtrust

@@ -36,6 +36,17 @@ def test_a_mesh(key):
     assert relative(found - 1, expected - 1) < 1e-4
 
 
+@pytest.mark.parametrize("shape", [(700,), (90, 40), (1, 50, 64)])
+def test_dropping_faint_modes_keeps_the_covariance(shape):
+    whole = build_prior("smooth", shape)
+    variances = Gaussian(whole, None, whole.factors((whole.trend,), None)[0]).variances
+    first, kept = whole.leading(variances)
+    v = np.random.default_rng(0).normal(size=(2, whole.size))
+    expected = whole.synthesize(variances * whole.analyze(v))
+    assert first.modes < whole.modes / 2
+    assert relative(first.synthesize(kept * first.analyze(v)), expected) < 1e-9
+
+
 def test_further_axes_multiply_the_covariance():
     mesh, keys = Mesh(unit_points(30)), ((2, 1), (3, 0))
     prior = build_prior(mesh, (30, 5))

@@ -75,6 +75,10 @@ def _wrap_sparse(J: Any, split: bool, name: str) -> Operator:
         k = np.argmin(np.isfinite(entries.data))
         entry = f"{name}[{entries.row[k]}, {entries.col[k]}]"
         raise ValueError(f"{name} must be finite, but {entry} is {entries.data[k]}")
+    if max(matrix.nnz, *matrix.shape) < 2**31:  # Products wait for memory, so less is faster.
+        matrix.indices, matrix.indptr = (
+            own.astype(np.int32) for own in (matrix.indices, matrix.indptr)
+        )
     adjoint = matrix.T
     return Operator(
         matrix.shape, matrix.dot, lambda w: (adjoint @ w.T).T, dense=matrix.toarray, blocks=True

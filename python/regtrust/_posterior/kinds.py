@@ -84,8 +84,9 @@ def reconsider(
         for kind in trials.promising(k, parts[k]):
             own = trials.rival(parts[k], kind)
             limit = (trials.smooth_score(kind, plain) if bar is None else bar) - _MARGINS[kind]
+            limit = min(best, limit)
             score, found = trials.run([*pieces[:k], own, *pieces[k + 1 :]], limit)
-            if score < min(best, limit):
+            if score < limit:
                 best, chosen, pieces[k] = score, found, own
         bar = bar if best == math.inf else best
     if forced or smooth.prior.known:
@@ -179,9 +180,9 @@ class _Trials:
             return [self.kept(part)]
         shape = Gaussian(family, None, family.factors((family.trend,), None)[0]).variances
         drawn = family.synthesize(np.sqrt(shape) * signs(0, shape.size)).var() or 1.0
-        trend = Trend(family, shape * max(_TREND * x.var() / drawn, 1e-200))
+        trend = Trend(*family.leading(shape * max(_TREND * x.var() / drawn, 1e-200)))
         return [
-            _Piece(trend, part.entries, lambda u: np.zeros(family.modes)),
+            _Piece(trend, part.entries, lambda u: np.zeros(trend.modes)),
             _Piece(Edges(graph, x, freedom), part.entries, carry),
         ]
 

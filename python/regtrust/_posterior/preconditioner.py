@@ -97,10 +97,11 @@ class Preconditioner:
 
 class _Grid:
     def __init__(self, lattice: Lattice, probes: Array, precisions: Array) -> None:
-        shape, domain = lattice.shape, lattice.domain
-        precisions = precisions.reshape(domain)
-        probes, padded = probes.reshape(-1, *shape), _nearest_modes(domain, shape)
-        profiles = _sensitivities(probes, precisions[np.ix_(*_nearest_modes(shape, domain))])
+        shape, domain, kept = lattice
+        precisions, probes = precisions.reshape(kept), probes.reshape(-1, *shape)
+        padded = [own[:k] for own, k in zip(_nearest_modes(domain, shape), kept, strict=True)]
+        nearest = map(np.minimum, _nearest_modes(shape, domain), np.subtract(kept, 1))
+        profiles = _sensitivities(probes, precisions[np.ix_(*nearest)])
         for axis, profile in enumerate(profiles):
             probes = probes / np.sqrt(profile).reshape(-1, *[1] * (len(shape) - axis - 1))
         gains = _averaged(cosine_transform(probes, len(shape)))

@@ -30,10 +30,11 @@ DECISIVE = 10.83
 
 
 class Lattice(NamedTuple):
-    """A grid of this `shape`, in the middle of the `domain` of its cosines."""
+    """A grid of this `shape`, in the middle of a `domain` whose first cosines are `kept`."""
 
     shape: Shape
     domain: Shape
+    kept: Shape
 
 
 class Part(NamedTuple):
@@ -117,6 +118,10 @@ class Prior:
     def trend(self) -> Any:
         """The member for what lies between jumps."""
         return self.start
+
+    def leading(self, variances: Array) -> tuple[Prior, Array]:
+        """A basis without the modes that have next to no variance, and the variances of its own."""
+        return self, variances
 
     def kind_with(self, changed: dict[int, str]) -> Any:
         """The kind, once the parts that start at these entries have another."""

@@ -20,6 +20,7 @@ _SECTORS = 5  # Of an axis's share in λ, each a quarter of the last: enough for
 _MOST_STRETCH = 3
 _STRETCH_CHARGE = 6.0  # For each axis with a length of its own: the 99% point of χ², nearly.
 _DENSE_BASIS_ENTRIES = 2**16  # Up to here a matrix product is faster than an FFT.
+_FAINT = 1e-12  # Of the largest variance: such a mode moves x by a millionth of its size.
 _WORTH_THREADS = 2**17  # Entries, whose transform takes a millisecond.
 
 
@@ -30,7 +31,8 @@ class _Cosines(Prior):
 
     def __init__(self, shape: Shape, domain: Shape, steps: tuple[float, ...]) -> None:
         self.shape, self.size = shape, math.prod(shape)
-        self.domain, self.modes, self.lattice = domain, math.prod(domain), Lattice(shape, domain)
+        self.domain, self.modes = domain, math.prod(domain)
+        self.lattice = Lattice(shape, domain, domain)
         self.inside: Any = (
             ...,
             *(slice((N - n) // 2, (N + n) // 2) for n, N in zip(shape, domain, strict=True)),
@@ -42,8 +44,7 @@ class _Cosines(Prior):
         ]
         self.basis = None
         if self.modes * self.size <= _DENSE_BASIS_ENTRIES:
-            axes = zip(domain, self.inside[1:], strict=True)
-            self.basis = reduce(np.kron, [_cosine_matrix(N)[part] for N, part in axes])
+            self.basis = reduce(np.kron, map(_cosine_matrix, shape, domain, domain))
 
     def _eigenvalues(self) -> Array:
         return reduce(np.add.outer, self.along).ravel()
@@ -63,6 +64,38 @@ class _Cosines(Prior):
         grid = np.zeros((math.prod(v.shape[:-1]), *self.domain))
         grid[self.inside] = v.reshape(-1, *self.shape)
         return cosine_transform(grid, len(self.shape), overwrite=True).reshape(*v.shape[:-1], -1)
+
+    def leading(self, variances: Array) -> tuple[Prior, Array]:
+        grid = variances.reshape(self.domain)
+        kept = tuple(int(own.max()) + 1 for own in np.nonzero(grid > _FAINT * grid.max()))
+        if self.basis is not None or kept == self.domain:
+            return self, variances
+        first = _FirstCosines(Lattice(self.shape, self.domain, kept))
+        return first, grid[tuple(map(slice, kept))].ravel()
+
+
+class _FirstCosines(Prior):
+    """So few along each axis that a matrix product is faster than an FFT."""
+
+    identity = False
+    lattice: Lattice
+
+    def __init__(self, lattice: Lattice) -> None:
+        self.lattice = lattice
+        self.size, self.modes = math.prod(lattice.shape), math.prod(lattice.kept)
+        self._axes = list(map(_cosine_matrix, *lattice))
+
+    def synthesize(self, u: Array) -> Array:
+        grids = u.reshape(-1, *self.lattice.kept)
+        for matrix in self._axes:
+            grids = np.tensordot(grids, matrix, (1, 1))
+        return grids.reshape(*u.shape[:-1], -1)
+
+    def analyze(self, v: Array) -> Array:
+        grids = v.reshape(-1, *self.lattice.shape)
+        for matrix in self._axes:
+            grids = np.tensordot(grids, matrix, (1, 0))
+        return grids.reshape(*v.shape[:-1], -1)
 
 
 class SobolevGrid(_Cosines):
@@ -158,8 +191,10 @@ def cosine_transform(
     return transform(grids, axes=axes, norm="ortho", workers=workers, overwrite_x=overwrite)
 
 
-def _cosine_matrix(n: int) -> Array:
-    matrix = math.sqrt(2 / n) * np.cos(np.pi / n * np.outer(np.arange(n) + 0.5, np.arange(n)))
+def _cosine_matrix(size: int, domain: int, count: int) -> Array:
+    """The first cosines of the domain as columns, at the points in its middle."""
+    places = np.arange(size) + (domain - size) // 2 + 0.5
+    matrix = math.sqrt(2 / domain) * np.cos(np.pi / domain * np.outer(places, np.arange(count)))
     matrix[:, 0] /= math.sqrt(2)
     return matrix
 
