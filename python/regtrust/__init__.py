@@ -5,7 +5,7 @@ import sys
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from regtrust import methods, norms, stopping, subproblem
+from regtrust import methods, noise, norms, stopping, subproblem
 from regtrust._driver.check_jacobian import check_jacobian
 from regtrust._driver.many import solve_iter, solve_many
 from regtrust._driver.result import Result, load
@@ -23,6 +23,7 @@ __all__ = [
     "load",
     "methods",
     "models",
+    "noise",
     "norms",
     "problems",
     "solve",

@@ -43,7 +43,9 @@ def test_the_plain_call_finds_the_kind(case):
     assert result.success and (result.kind, smooth.kind) == (kind, "smooth")
     assert trial.error(result.x) < 0.4 * trial.error(smooth.x)
     assert result.sigma == pytest.approx(trial.sigma, rel=0.2) and result.nfev <= 12
-    assert 0.3 < rms(result.x - trial.truth) / rms(result.std()) < 4 and not result.warnings
+    error, std = np.abs(result.x - trial.truth), result.std()
+    assert np.mean(error < 2 * std) > 0.85 and not result.warnings
+    assert 0.2 * np.median(std) < rms(error) < 4 * rms(std)  # Beside a jump, its place is in doubt.
 
 
 def test_forms_and_units_change_nothing(case):

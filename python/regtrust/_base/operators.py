@@ -119,6 +119,22 @@ def scale(J: Jacobian, rows: Array | None = None, columns: Array | None = None) 
     )
 
 
+def mix_rows(J: Jacobian, forward: Product, adjoint: Product) -> Jacobian:
+    """WJ, for a square W whose products act on the last axis."""
+    if isinstance(J, np.ndarray):
+        return forward(J.T).T
+    if J.factors:
+        left, change = orthonormalize(forward(J.factors[0]))
+        return Operator.from_factors(left, change @ J.factors[1], J.factors[2])
+    return compose(
+        J,
+        J.shape,
+        lambda A, v: forward(A @ v),
+        lambda A, w: adjoint(w) @ A,
+        lambda A: forward(A.T).T,
+    )
+
+
 def orthonormalize(rows: Array) -> tuple[Array, Array]:
     """Orthonormal rows Q and the small matrix R with rows.T = Q.T @ R."""
     gram = rows @ rows.T

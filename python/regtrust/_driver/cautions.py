@@ -6,10 +6,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from regtrust._base.arrays import Shape
+import numpy as np
+
+from regtrust._base.arrays import Array, Shape, norm
 from regtrust._base.operators import take_columns
-from regtrust._driver.ordering import looks_unordered
+from regtrust._posterior.ordering import looks_unordered
 from regtrust._priors import reweighted
+from regtrust._priors.base import DECISIVE
+from regtrust._problem.problem import Point, Problem
 from regtrust.methods._base import Setup
 from regtrust.norms import Blocks
 
@@ -18,31 +22,111 @@ _UNORDERED = (
     "along it means little. If they are cells of a mesh, use regtrust.norms.Mesh(points) as its "
     "norm; if of a grid, give it that shape."
 )
+_SMOOTH = (
+    "The misfit is mostly smooth{}, and {:.2g} times its scatter from point to point. Look at "
+    "plot(). {}Check the model, its Jacobian, the bounds and the norm, and try another start."
+)
+_TAKEN = "It was taken for correlated noise; if it is, noise='correlated' says so. "
+_MOSTLY_SMOOTH = 0.6  # Of the misfit's square, which is then 1.6 times its scatter.
+_CHANCE = 2.8  # In standard errors: white noise passes it along an axis in one run of 400.
+_EXACT = 1e-5  # Of the data's own spread. What is left of exact data is smooth, and harmless.
+_ROUNDINGS = 100  # The same, of data that are all alike.
+_MANY_WILD, _FEWEST_WILD = 0.05, 3  # Gaussian noise loses under a hundredth of that share.
 
 
-def cautions(setup: Setup, kind: Any, success: bool) -> list[str]:
-    return list(_of_the_prior(setup, kind, success))
+def cautions(setup: Setup, point: Point, kind: Any, sigma: float, success: bool) -> list[str]:
+    """`sigma` is that of the whitened residual."""
+    problem, found = setup.problem, list(_of_the_prior(setup, kind, success))
+    if success:
+        found += [*_of_the_misfit(problem, point), *_of_the_bounds(problem, point)]
+        found += _of_the_start(problem, point, sigma) if kind != "none" else []
+    wild, used = int(problem.wild.sum()), int(problem.likelihood.present.sum())
+    if wild >= max(_MANY_WILD * (wild + used), _FEWEST_WILD):
+        found.append(
+            f"{wild} of {wild + used} data were left out as wild. See result.outliers: if they are "
+            "signal that the model or the norm cannot make, use loss='linear'."
+        )
+    return found
+
+
+def _of_the_misfit(problem: Problem, point: Point) -> Iterator[str]:
+    """By von Neumann's ratio, along each axis of each set, past any correlation that was named."""
+    likelihood, data = problem.likelihood, problem.weighted(problem.data)
+    spread = norm(data - data.mean())
+    plain = problem.weighted(point.predicted - problem.data).reshape(1 + problem.complex, -1)
+    for k, (own, place) in enumerate(likelihood.used()):
+        rows = plain[:, place] if own.unasked else own.decorrelate(plain[:, place])
+        if norm(rows.ravel()) <= max(
+            _EXACT * spread, _ROUNDINGS * problem.precision * problem.data_norm
+        ):
+            continue
+        grid = np.full((len(rows), own.present.size), np.nan)
+        grid[:, own.present] = rows
+        grid = grid.reshape(len(rows), *own.layout)
+        share = max(_smooth_share(grid, axis) for axis in range(1, grid.ndim))
+        if share > _MOSTLY_SMOOTH:
+            where = f" in set {k + 1}" * (len(likelihood.sets) > 1)
+            ratio = 1 / math.sqrt(max(1 - share, 1e-12))
+            yield _SMOOTH.format(where, ratio, _TAKEN * own.unasked)
+
+
+def _smooth_share(grid: Array, axis: int) -> float:
+    """One less the scatter's square over the mean square; 0 if chance could give as much."""
+    steps = np.diff(grid, axis=axis).ravel()
+    steps, values = steps[~np.isnan(steps)], grid[~np.isnan(grid)]
+    if not steps.size:
+        return 0.0
+    share = 1 - (norm(steps) / norm(values)) ** 2 * values.size / (2 * steps.size)
+    return share if share * math.sqrt(steps.size + 3) > _CHANCE else 0.0
+
+
+def _of_the_bounds(problem: Problem, point: Point) -> Iterator[str]:
+    """A truth that lies on its bounds is not held there: the data must pull it across."""
+    if problem.bounds is None or problem.last_jacobian is None:
+        return
+    below, above = (problem.free & (point.x == own) for own in problem.bounds)
+    if 2 * (count := int((below | above).sum())) <= problem.free.sum():
+        return
+    J, residual = problem.weighted_jacobian(), problem.weighted(point.predicted - problem.data)
+    slope = residual @ J
+    image = J @ np.where((below & (slope > 0)) | (above & (slope < 0)), slope, 0.0)
+    gain = (image @ residual / (norm(image) * norm(residual) or math.inf)) ** 2
+    if gain > min(2 * DECISIVE / problem.m, 0.5):
+        yield (
+            f"The bounds hold {count} of {problem.free.sum()} entries of x against the pull of the "
+            "data. Check the bounds, and the model's sign and units."
+        )
+
+
+def _of_the_start(problem: Problem, point: Point, sigma: float) -> Iterator[str]:
+    if problem.first is not None:
+        start = problem.point(problem.first.x, problem.first.predicted)
+        if start.misfit**2 - point.misfit**2 <= DECISIVE * sigma**2:
+            yield (
+                "The start already fitted the data about as well, so x says little more than x0. "
+                "Check sigma, and that the model responds to x there; or try another start."
+            )
 
 
 def _of_the_prior(setup: Setup, kind: Any, success: bool) -> Iterator[str]:
     problem, J = setup.problem, setup.problem.last_jacobian
-    for entries, shape, norm, used in _parts(setup.norm, problem.shape, kind, 0):
+    for entries, shape, own, used in _parts(setup.norm, problem.shape, kind, 0):
         name = "x" if shape == problem.shape else f"x[{entries.start}:{entries.stop}]"
-        if success and used == "smooth" and (asked := reweighted(norm)):
+        if success and used == "smooth" and (asked := reweighted(own)):
             yield f"No {asked} fit of {name} was found, so this is the smooth one."
-        along = isinstance(norm, str) and norm != "l2" and used not in ("none", "sparse")
+        along = isinstance(own, str) and own != "l2" and used not in ("none", "sparse")
         flat = along and math.prod(shape) in shape
         if flat and J is not None and looks_unordered(take_columns(J, entries)):
             yield _UNORDERED.format(name)
 
 
 def _parts(
-    norm: Any, shape: Shape, kind: Any, start: int
+    given: Any, shape: Shape, kind: Any, start: int
 ) -> Iterator[tuple[slice, Shape, Any, Any]]:
     """Each part of x with its shape, its norm and the kind of prior that was used for it."""
-    if not (isinstance(norm, Blocks) and isinstance(kind, tuple)):
-        yield slice(start, start + math.prod(shape)), shape, norm, kind
+    if not (isinstance(given, Blocks) and isinstance(kind, tuple)):
+        yield slice(start, start + math.prod(shape)), shape, given, kind
         return
-    for (part, own), used in zip(norm._parts(shape), kind, strict=True):
+    for (part, own), used in zip(given._parts(shape), kind, strict=True):
         yield from _parts(own, part, used, start)
         start += math.prod(part)

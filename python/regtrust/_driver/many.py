@@ -16,6 +16,7 @@ import numpy as np
 
 from regtrust._driver.result import Result
 from regtrust._driver.solve import solve
+from regtrust._driver.uncertainty import Uncertainty
 from regtrust._iteration.status import Status
 
 _CHUNK_SECONDS = 0.1  # Long beside the cost of sending a chunk, short enough to balance the load.
@@ -99,13 +100,14 @@ def _failed(model: Any, dataset: Any, options: dict[str, Any], error: BaseExcept
         nit=0,
         nfev=0,
         njev=0,
+        outliers=np.zeros(blank(own.get("data")).shape, bool),
         _data=blank(own.get("data")),
     )
 
 
-def _deviations(model: Any, dataset: Any, options: dict[str, Any]) -> np.ndarray:
-    """A result from another process comes without its problem, so std() solves that again."""
-    return _solve_one(model, dataset, options | {"callback": None}).std()
+def _again(model: Any, dataset: Any, options: dict[str, Any]) -> Uncertainty:
+    """A result from another process comes without its problem, so its errors solve that again."""
+    return _solve_one(model, dataset, options | {"callback": None})._errors("std()")
 
 
 def _solve_chunk(
@@ -162,8 +164,8 @@ def _on_executor(
                 continue
             size = max(1, min(int(_CHUNK_SECONDS / max(seconds, 1e-6)), 4 * size, _LARGEST_CHUNK))
             for dataset, result in zip(chunk, results, strict=True):
-                if result._deviations is None and result.status is not Status.FAILED:
-                    result._deviations = partial(_deviations, model, dataset, options)
+                if result._uncertainty is None and result.status is not Status.FAILED:
+                    result._uncertainty = partial(_again, model, dataset, options)
                 yield result
     finally:
         for _, future in pending:

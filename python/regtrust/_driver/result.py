@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.arrays import count as whole
 from regtrust._base.files import PathLike, replacing
+from regtrust._driver.uncertainty import Uncertainty
 from regtrust._iteration.history import HISTORY, history_of
 from regtrust._iteration.status import Status
 
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 2
 _ARRAYS = ("x", "predicted")
 _SCALARS = ("message", "residual_norm", "nit", "nfev", "njev")
+_OPTIONAL = {"outliers": "outliers", "points": "_points", "noise": "_noise"}  # And their fields.
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -35,6 +39,8 @@ class Result:
     sigma : the noise's standard deviation, as given or as estimated.
     kind : the prior used: ``"smooth"``, ``"blocky"``, ``"sparse"``, ``"given"`` or ``"none"``; a
         tuple of those for `Blocks`. None in a result that was saved without it.
+    freedom : the effective number of parameters.
+    outliers : a boolean per datum that ``loss="huber"`` left out. None as for `kind`.
     warnings : sentences on what deserves a second look, even after a success.
     nit, nfev, njev : accepted steps, model calls and Jacobians.
     history : equal-length arrays with an entry per trial step.
@@ -51,10 +57,13 @@ class Result:
     njev: int
     kind: Any = None
     warnings: list[str] = field(default_factory=list)
+    outliers: Array | None = None
     _data: Array
     _trials: list[tuple[float, ...]] = field(default_factory=list)
     _inner_alphas: list[Array | None] = field(default_factory=list)
-    _deviations: Callable[[], Array] | None = None  # Computes what std() returns.
+    _uncertainty: Uncertainty | Callable[[], Uncertainty] | None = None
+    _freedom: float | None = None
+    _noise: Array | None = None  # Of each datum, if weights make it other than sigma.
     _std: Array | None = None
     _points: Array | None = None  # Of x's mesh.
 
@@ -66,27 +75,62 @@ class Result:
     def history(self) -> dict[str, Array]:
         return history_of(self._trials)
 
-    def std(self) -> Array:
-        """Each entry's linearized uncertainty, in the shape of x; sampled for large problems.
+    @property
+    def freedom(self) -> float:
+        """After a method other than the default it costs a Jacobian, and is NaN without a model."""
+        if self._freedom is None and self._uncertainty:
+            self._freedom = float(self.resolution().sum())
+        return math.nan if self._freedom is None else float(self._freedom)
 
-        It covers the noise, and the detail that the data cannot resolve if x is as the norm says.
-        It does not cover a wrong model, another solution far away, or a jump that was missed.
+    def _errors(self, name: str) -> Uncertainty:
+        if self._uncertainty is None:
+            way = "save it with std=True" if name == "std()" else "call it before saving"
+            raise ValueError(f"this result has no model to compute {name} from; {way}")
+        if callable(self._uncertainty):
+            self._uncertainty = self._uncertainty()
+        return self._uncertainty
+
+    def std(self) -> Array:
+        """Each entry's linearized uncertainty, in the shape of x.
+
+        It covers the noise, and the detail that the data cannot resolve. It does not cover a wrong
+        model, or another solution far away. With active bounds, or many unknowns, it is sampled.
         """
         if self._std is None:
-            if self._deviations is None:
-                raise ValueError(
-                    "this result has no model to compute std from; save it with std=True"
-                )
-            self._std = self._deviations()
+            self._std = self._errors("std()").deviations()
         return self._std.copy()
 
-    def plot(self) -> Figure:
-        """The solution, the fit to the data, and the misfit at each step."""
+    def covariance(self) -> Array:
+        """The dense covariance of the flattened x, for up to 4,000 unknowns."""
+        return self._errors("covariance()").covariance()
+
+    def sample(self, count: int, seed: Any = None) -> Array:
+        """Posterior draws of shape ``(count, *x.shape)``, within the bounds, at any size.
+
+        `seed` is whatever `numpy.random.default_rng` takes.
+        """
+        return self._errors("sample()").sample(whole(count, "count"), np.random.default_rng(seed))
+
+    def resolution(self, full: bool = False) -> Array:
+        """The diagonal of the resolution matrix, in the shape of x; or with `full`, all of it.
+
+        Row i, the averaging kernel, says how entry i of the answer changes with each true entry,
+        where no bound is active. The whole matrix is for up to 4,000 unknowns.
+        """
+        return self._errors("resolution()").resolution(bool(full))
+
+    def plot(self, *, std: bool = True) -> Figure:
+        """The solution with its uncertainty, the fit, the weighted residuals and the progress.
+
+        ``std=False`` spares the time that `std` takes.
+        """
         from regtrust._plotting import result
 
-        return result.draw(
-            self.x, self._data, self.predicted, self.history, self._std, self._points
-        )
+        shown = std and (self._std is not None or (self._uncertainty and self.success))
+        noise = self.sigma if self._noise is None else self._noise
+        outliers = np.array(False) if self.outliers is None else self.outliers
+        fit = result.Fit(self._data, self.predicted, noise, outliers)
+        return result.draw(self.x, self.std() if shown else None, self._points, fit, self.history)
 
     def save(self, path: PathLike, *, std: bool = False) -> None:
         """Writes a versioned ``.npz`` without pickle; with `std`, the uncertainty too."""
@@ -99,16 +143,16 @@ class Result:
             "kind": json.dumps(self.kind),
             "warnings": np.array(self.warnings, dtype=str),
         }
-        if self._points is not None:
-            contents["points"] = self._points
-        if std or (self._deviations is None and self._std is not None):
-            contents["std"] = self.std()
+        optional = {name: getattr(self, own) for name, own in _OPTIONAL.items()}
+        optional["freedom"] = self.freedom if std else self._freedom
+        optional["std"] = self.std() if std else None if self._uncertainty else self._std
+        contents |= {name: own for name, own in optional.items() if own is not None}
         with replacing(path) as temporary, open(temporary, "wb") as file:
             np.savez(file, **contents)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled result leaves its model behind, as a saved one does."""
-        return {**vars(self), "_deviations": None}
+        return {**vars(self), "_uncertainty": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"warnings": [], **state})
@@ -159,5 +203,6 @@ def _from_arrays(stored: dict[str, Any]) -> Result:
         _trials=list(zip(*(stored[f"history_{name}"] for name in HISTORY), strict=True)),
         _data=stored["data"],
         _std=stored.get("std"),
-        _points=stored.get("points"),
+        _freedom=stored["freedom"].item() if "freedom" in stored else None,
+        **{own: stored[name] for name, own in _OPTIONAL.items() if name in stored},
     )

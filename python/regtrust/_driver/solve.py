@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from regtrust._base.arrays import choice, count
+from regtrust._driver.adaptation import Outcome
 from regtrust._driver.cautions import cautions
 from regtrust._driver.observer import Observer, observer
 from regtrust._driver.result import Result
-from regtrust._driver.stages import Outcome, run_stages
+from regtrust._driver.stages import run_stages
 from regtrust._driver.uncertainty import Uncertainty
 from regtrust._iteration.history import History, State
 from regtrust._priors import is_chosen, reweighted
 from regtrust._problem.arguments import build_problem, solve_defaults, with_defaults
 from regtrust.methods import _BY_NAME, Auto
 from regtrust.methods._base import Method, Setup
-from regtrust.norms import Grid, Mesh
+from regtrust.norms import Covariance, Grid, Mesh
 from regtrust.stopping import Converged, _as_rule
 
 
@@ -47,6 +48,7 @@ def solve(
     sigma: Any = None,
     delta: float | None = None,
     weights: Any = None,
+    noise: Any = None,
     method: str | Method = _AUTO,
     stop: Any = None,
     norm: Any = None,
@@ -76,6 +78,10 @@ def solve(
         nor `delta`, the noise is estimated.
     weights : relative weights on the residuals; `sigma` and `delta` then describe the weighted
         noise. A zero omits a datum, which may be NaN.
+    noise : ``"white"``, ``"correlated"``, ``"poisson"``, a covariance matrix, an object from
+        `regtrust.noise`, or ``"auto"``, which takes white unless the data clearly show correlation
+        along their axes. That is the default for the default method with its own stop. `sigma` is
+        then the total standard deviation, and `weights` its shape.
     method : a name such as ``"trust-region"``, or an object from `regtrust.methods`.
     stop : a rule from `regtrust.stopping`, or a function of the state that returns None to go on
         or the index of the iterate to return, where the start is 0.
@@ -95,7 +101,14 @@ def solve(
     progress : show a progress bar on standard error.
     """
     given = {
-        **{"x0": x0, "jac": jac, "sigma": sigma, "delta": delta, "weights": weights},
+        **{
+            "x0": x0,
+            "jac": jac,
+            "sigma": sigma,
+            "delta": delta,
+            "weights": weights,
+            "noise": noise,
+        },
         **{"stop": stop, "norm": norm, "x_scale": x_scale, "reference": reference},
         **{"bounds": bounds, "project": project, "max_iterations": max_iterations},
         "method": None if isinstance(method, _Default) else method,
@@ -121,8 +134,13 @@ def _configure(model: Any, data: Any, options: dict[str, Any]) -> tuple[Method, 
     method = options["method"] or Auto()
     if not isinstance(method, Method):
         method = _BY_NAME[choice(method, "method", _BY_NAME)]()
-    problem, noise = build_problem(model, data, options)
     stop = method._default_stop() if options["stop"] is None else _as_rule(options["stop"])
+    exact = np.ndim(options["delta"]) == 0 and options["delta"] == 0
+    # With a known prior, users expect the closed form of optimal estimation.
+    closed = exact or isinstance(options["norm"], Covariance)
+    if options["noise"] is None and isinstance(method, Auto) and stop is None and not closed:
+        options = {**options, "noise": "auto"}
+    problem, noise = build_problem(model, data, options)
     if noise.sigma == 0 and (stop is None or stop._needs_noise):
         stop = Converged()
     problem.exact = isinstance(stop, Converged)
@@ -158,8 +176,8 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
 
 
 def _result(outcome: Outcome) -> Result:
-    run, stop, stepper = outcome
-    problem, history, estimate = run.problem, run.history, stepper.estimate()
+    run, stop, stepper, estimate = outcome
+    problem, history = run.problem, run.history
     point = run.point if stop.iterate < 0 else run.kept[stop.iterate]
     level = run.noise.sigma or (estimate and estimate.sigma)
     if level is None:
@@ -168,8 +186,14 @@ def _result(outcome: Outcome) -> Result:
     setup = stepper.setup
     chosen = estimate.choice.gaussian if estimate and estimate.choice else setup.chosen
     kind = stepper.kind if stepper.well_posed else (chosen or setup.gaussian()).prior.kind
-    warnings = cautions(setup, kind, stop.status.success)
+    warnings = cautions(setup, point, kind, level, stop.status.success)
+    if any(own.unasked for own in problem.likelihood.sets):
+        stop = stop.adding("The noise is correlated from datum to datum, and was fitted as such.")
+    if wild := int(problem.wild.sum()):
+        stop = stop.adding(f"{wild} wild data were left out.")
     problem.release()
+    member = (chosen.prior, chosen.key) if chosen else None
+    weights = None if problem.weights is None else problem.weights_in_use
     return Result(
         x=problem.to_user(point.x),
         predicted=point.predicted.copy(),
@@ -179,6 +203,7 @@ def _result(outcome: Outcome) -> Result:
         sigma=level * problem.sigma_unit,
         kind=kind,
         warnings=warnings,
+        outliers=problem.wild,
         nit=history.nit,
         nfev=problem.nfev,
         njev=problem.njev,
@@ -186,12 +211,7 @@ def _result(outcome: Outcome) -> Result:
         _data=problem.data,
         _points=setup.norm.points if isinstance(setup.norm, Mesh) else None,
         _inner_alphas=history.inner_alphas,
-        _deviations=Uncertainty(
-            problem,
-            point,
-            level,
-            setup.norm,
-            (chosen.prior, chosen.key) if chosen else None,
-            stepper.well_posed,
-        ).deviations,
+        _noise=None if weights is None else level / weights.reshape(problem.data.shape),
+        _freedom=estimate.freedom if estimate else None,
+        _uncertainty=Uncertainty(problem, point, level, setup.norm, member, stepper.well_posed),
     )

@@ -1,19 +1,28 @@
-"""The linearized uncertainty of a solution: the root of the diagonal of (JᵀC⁻¹J + αM)⁻¹."""
+"""The linearized uncertainty of a solution, in the user's units and within the constraints.
+
+A Gaussian draw that breaks a constraint is replaced by the likeliest feasible point near it, as the
+solution itself would be (Bardsley and Hansen, SIAM Journal on Scientific Computing 42, 2020).
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, check_dense_fits
-from regtrust._base.operators import to_dense
+from regtrust._base.arrays import Array
+from regtrust._posterior.base import Weighted
+from regtrust._posterior.doubt import doubted
 from regtrust._posterior.linearized import solve_linearized
+from regtrust._posterior.spread import MOST_DENSE, PriorSpread, Spread
 from regtrust._priors import build_prior
 from regtrust._priors.base import Prior
-from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point, Problem
+
+_FAR = 5.0  # Deviations. Bounds so far off leave the spread as it is.
 
 
 @dataclass(eq=False)
@@ -26,32 +35,94 @@ class Uncertainty:
     well_posed: bool
 
     def deviations(self) -> Array:
-        problem, x, free = self.problem, self.point.x, self.problem.free
-        with np.errstate(all="ignore"):
-            values = self._unregularized(free) if self.well_posed else self._regularized()
-            values = np.where(free, self.sigma * values, 0.0)
-        problem.release()
-        return (values * problem.slopes(x)).reshape(problem.shape)
+        with self._spread() as spread:
+            exact = spread.variances()
+            variances = np.zeros(self.point.x.size) if exact is None else exact.copy()
+            for error in self._errors(spread, exact):
+                variances += (error**2 - (0 if exact is None else exact)) / spread.count
+            variances = np.maximum(variances, 0)
+            values = np.where(spread.open, np.inf, self._units * np.sqrt(variances))
+        return values.reshape(self.problem.shape)
 
-    def _unregularized(self, free: Array) -> Array:
-        check_dense_fits(self.problem.m, free.size)
-        J = to_dense(self.problem.jacobian(self.point))[:, free]
-        sizes = np.maximum(np.linalg.norm(J, axis=0), 1e-300)
-        _, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)
-        seen = values > 1e-14 * values[0]
-        deviations = np.zeros(free.size)
-        deviations[free] = np.linalg.norm(Vt[seen].T / values[seen], axis=1) / sizes
-        # An entry that can move without changing the data is not determined at all.
-        deviations[np.flatnonzero(free)[(Vt[seen] ** 2).sum(axis=0) < 1 - 1e-8]] = np.inf
-        return deviations
+    def covariance(self) -> Array:
+        self._check_dense("covariance()", "std() or sample()")
+        with self._spread() as spread:
+            matrix = spread.matrix()
+            held = np.reshape(list(self._errors(spread, matrix.diagonal())), (-1, len(matrix)))
+            matrix = (1 - len(held) / spread.count) * matrix + held.T @ held / spread.count
+            matrix *= np.outer(self._units, self._units)
+        matrix[spread.open] = matrix[:, spread.open] = np.inf
+        return (matrix + matrix.T) / 2
 
-    def _regularized(self) -> Array:
-        """α is the likeliest weight for this norm, whichever method found x."""
+    def sample(self, count: int, random: np.random.Generator) -> Array:
         problem = self.problem
-        given = (self.norm, problem.shape, problem.units)
-        prior, key = self.chosen or (build_prior(*given, spectral=True), None)
-        found = solve_linearized(problem, self.point, prior, Noise(self.sigma, problem.m), key)
+        with self._spread() as spread:
+            if spread.open.any():
+                raise ValueError(
+                    f"the data do not determine entry {spread.open.argmax()} of x, and it has no "
+                    "prior, so it cannot be sampled; fix it with bounds, or give a norm"
+                )
+            draws = np.empty((count, *problem.shape))
+            for k, error in enumerate(spread.draws(random, count)):
+                x = self.point.x + error
+                draws[k] = problem.to_user(spread.nearest(x) if self._breaks(x) else x)
+        return draws
+
+    def resolution(self, full: bool) -> Array:
+        if full:
+            self._check_dense("resolution(full=True)", "resolution()")
+        with self._spread(as_fitted=True) as spread:
+            values, free = spread.resolution(full), self.problem.free
+            if not full:
+                return np.where(free, values, 0.0).reshape(self.problem.shape)
+            return self._units[:, None] * values / self.problem.slopes(self.point.x)
+
+    @property
+    def _units(self) -> Array:
+        return self.problem.free * self.problem.slopes(self.point.x)
+
+    def _check_dense(self, name: str, instead: str) -> None:
+        if (size := self.point.x.size) > MOST_DENSE:
+            raise ValueError(
+                f"{name} is for up to {MOST_DENSE:,} unknowns, but x has {size:,}; use {instead}"
+            )
+
+    def _breaks(self, x: Array) -> bool:
+        return self.problem.constrained and bool((self.problem.feasible(x) != x).any())
+
+    def _errors(self, spread: Spread, exact: Array | None) -> Iterator[Array]:
+        """Of the spread's count of draws; given `exact` variances, only of those that are moved."""
+        x = self.point.x
+        if exact is not None and self.problem.project is None:
+            reach = _FAR * np.sqrt(exact)
+            if not (self._breaks(x - reach) or self._breaks(x + reach)):
+                return
+        for error in spread.draws(np.random.default_rng(0), spread.count):
+            if self._breaks(x + error):
+                yield spread.nearest(x + error) - x
+            elif exact is None:
+                yield error
+
+    @contextmanager
+    def _spread(self, as_fitted: bool = False) -> Iterator[Spread]:
+        try:
+            with np.errstate(all="ignore"):
+                yield self._linearize(as_fitted)
+        finally:
+            if self.problem.jac:  # One from differences is too dear to find again.
+                self.problem.release()
+
+    def _linearize(self, as_fitted: bool) -> Spread:
+        """α is the likeliest weight for this norm, whichever method found x."""
+        problem, found = self.problem, None
+        if not self.well_posed:
+            given = (self.norm, problem.shape, problem.units)
+            prior, key = self.chosen or (build_prior(*given, spectral=True), None)
+            found = solve_linearized(problem, self.point, prior, problem.noise(self.sigma), key)
         if found is None:
-            return np.full(self.point.x.size, np.inf)
-        deviations = found.posterior.deviations(found.choice._replace(fit=found.choice.likeliest))
-        return deviations if problem.x_scale is None else problem.x_scale * deviations
+            return Spread(problem, self.point, self.sigma)
+        posteriors, choice = found.posteriors, found.choice
+        sigma = max(self.sigma, choice.likeliest.variance**0.5)  # The data may reject a given one.
+        if as_fitted:
+            return PriorSpread(posteriors, Weighted(choice.gaussian, choice.fit.alpha), sigma)
+        return PriorSpread(*doubted(posteriors, choice), sigma)

@@ -34,10 +34,16 @@ class Run:
     """With `keep_all`, a stopping rule may ask for any iterate."""
 
     def __init__(
-        self, problem: Problem, noise: Noise, metric: Metric, history: History, keep_all: bool
+        self,
+        problem: Problem,
+        noise: Noise,
+        metric: Metric,
+        history: History,
+        keep_all: bool,
+        start: Point,
     ) -> None:
         self.problem, self.noise, self.history, self.keep_all = problem, noise, history, keep_all
-        self.kept = {0: problem.start()}
+        self.kept = {0: start}
         self.restart(metric)
 
     def restart(self, metric: Metric) -> None:

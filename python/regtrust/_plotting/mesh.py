@@ -13,20 +13,30 @@ _NAMES = ("x", "y", "z")
 _GAP = 4  # A triangle with a side this many times its corners' spacing bridges a hole or a bay.
 
 
-def draw(axes: Axes, points: Array, values: Array, std: Array | None) -> None:
+def dimensions(points: Array) -> int:
+    return int(np.count_nonzero(np.ptp(points, axis=0)))
+
+
+def band(axes: Axes, places: Array, values: Array, std: Array) -> None:
+    axes.fill_between(places, values - 2 * std, values + 2 * std, alpha=0.25, label="± 2 std")
+    axes.legend()
+
+
+def draw(axes: Axes, name: str, points: Array, values: Array, std: Array | None) -> None:
     """`values` has a row for each point. Of further axes, or of a volume, it shows the middle."""
     used = [k for k in range(points.shape[1]) if np.ptp(points[:, k])] or [0]
-    title = "Solution" if values.ndim == 1 else "Solution, middle slice"
+    title = name if values.ndim == 1 else f"{name}, middle slice"
     while values.ndim > (2 if len(used) == 1 else 1):
         values = values[..., values.shape[-1] // 2]
     if len(used) == 1:
         _along_line(axes, points[:, used[0]], values, std)
+        axes.set_title(name)
         return
     if len(used) == 3:
         middle = (points[:, 1].min() + points[:, 1].max()) / 2
         slab = np.argsort(np.abs(points[:, 1] - middle))[: 2 * round(len(points) ** (2 / 3))]
         points, values, used = points[slab], values[slab], [0, 2]
-        title = f"Solution near y = {middle:.3g}"
+        title = f"{name} near y = {middle:.3g}"
     axes.figure.colorbar(_surface(axes, points[:, used], values))
     axes.set(title=title, xlabel=_NAMES[used[0]], ylabel=_NAMES[used[1]])
 
@@ -34,15 +44,13 @@ def draw(axes: Axes, points: Array, values: Array, std: Array | None) -> None:
 def _along_line(axes: Axes, places: Array, values: Array, std: Array | None) -> None:
     order = np.argsort(places)
     places, values = places[order], values[order]
-    axes.set(title="Solution", xlabel="Position", ylabel="x" if values.ndim == 1 else "Second axis")
+    axes.set(xlabel="Position", ylabel="x" if values.ndim == 1 else "Second axis")
     if values.ndim == 2:
         axes.figure.colorbar(axes.pcolormesh(places, np.arange(values.shape[1]), values.T))
         return
     axes.plot(places, values, ".-", markersize=3)
     if std is not None:
-        error = std.ravel()[order]
-        axes.fill_between(places, values - error, values + error, alpha=0.25, label="± 1 std")
-        axes.legend()
+        band(axes, places, values, std.ravel()[order])
 
 
 def _surface(axes: Axes, points: Array, values: Array) -> ScalarMappable:

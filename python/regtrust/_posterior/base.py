@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from regtrust._base.arrays import Array
-from regtrust._base.operators import Jacobian
+from regtrust._base.operators import Jacobian, Operator
 from regtrust._core import Fit, Spectrum
 from regtrust._priors.base import DECISIVE, Gaussian, Prior
 from regtrust._problem.problem import Point, Problem
@@ -30,6 +33,13 @@ class Iterate:
     def to_x(self, offset: Array) -> Array:
         scale = self.problem.x_scale
         return self.problem.reference + (offset if scale is None else scale * offset)
+
+    def through(self, blur: Callable[[Array], Array]) -> Iterate:
+        """The same data, as seen from the reference by an x that is blurred first."""
+        J, point = self.J, self.point
+        blurred = Operator(J.shape, lambda v: J @ blur(v), lambda w: blur(w @ J))
+        point = replace(point, x=self.problem.reference, residual=point.residual - J @ self.offset)
+        return replace(self, J=blur(J) if isinstance(J, np.ndarray) else blurred, point=point)
 
     def outside(self, offset: Array) -> Array:
         """This offset, less the nearest feasible one."""
@@ -54,10 +64,22 @@ class Choice(NamedTuple):
         return math.sqrt(self.fit.variance * max(self.fit.freedom, 1))
 
     @property
+    def for_itself(self) -> Choice:
+        """The same, with the fit that the data would take if no sigma had to be met."""
+        return self._replace(fit=self.likeliest)
+
+    @property
     def smooth(self) -> bool:
         """Whether the data show decisively that neighbouring entries are alike."""
         smooths, limit = self.gaussian.prior.smooths, self.scores[self.gaussian.key] + DECISIVE
         return all(smooths(key) or score > limit for key, score in self.scores.items())
+
+
+class Weighted(NamedTuple):
+    """M and α, of the posterior whose covariance is (JᵀJ + αM)⁻¹ in units of x_scale."""
+
+    gaussian: Gaussian
+    alpha: float
 
 
 class Tolerance(NamedTuple):
@@ -105,6 +127,10 @@ class Posterior:
         """What that leaves of each datum."""
         raise NotImplementedError
 
+    def leftover(self, choice: Choice) -> tuple[Array, Array, Array | None]:
+        """The residual of the fit without constraints, and H as a `Leftover` holds it."""
+        raise NotImplementedError
+
     def path(self, choice: Choice) -> Spectrum:
         """What damping does to the step toward this choice."""
         raise NotImplementedError
@@ -118,6 +144,14 @@ class Posterior:
         """
         raise NotImplementedError
 
-    def deviations(self, choice: Choice) -> Array:
-        """The root of the diagonal of (JᵀJ + αM)⁻¹, in units of x_scale."""
+    def draws(self, prior: Weighted, random: np.random.Generator, count: int) -> Array:
+        """Rows with that covariance, and no mean."""
+        raise NotImplementedError
+
+    def nearest(self, prior: Weighted, x: Array, tolerance: float) -> Array:
+        """The feasible point nearest to x in that covariance, to this effect on the data."""
+        raise NotImplementedError
+
+    def resolved(self, prior: Weighted, offset: Array) -> Array:
+        """What the fit would make of this truth, from data without noise."""
         raise NotImplementedError

@@ -24,7 +24,8 @@ class Compressed(NamedTuple):
     rows: Array
     residual: Array
     rest: float
-    reduce: Callable[[Array], Array]  # What it does to a residual.
+    reduce: Callable[[Array], Array] = np.asarray  # What it does to a residual, or to columns.
+    expand: Callable[[Array], Array] = np.asarray  # Its adjoint, on rows.
 
 
 def compress(
@@ -45,11 +46,11 @@ def compress(
         found = compress(inner, inside, tolerance, rank, most, even)
         if found is None:
             return None
-        rest, reduce = found.rest + norm(residual - inside @ left) ** 2, found.reduce
-        return found._replace(rest=rest, reduce=lambda v: reduce(left @ v))
+        rest, (*_, reduce, expand) = found.rest + norm(residual - inside @ left) ** 2, found
+        return Compressed(*found[:2], rest, lambda v: reduce(left @ v), lambda w: expand(w) @ left)
     m, n = J.shape
     if m <= min(_FEW_ROWS, most):
-        return Compressed(to_dense(J), residual, 0.0, np.asarray)
+        return Compressed(to_dense(J), residual, 0.0)
     basis: Array | None
     if n <= min(_FEW_COLUMNS, most):
         J = to_dense(J)
@@ -63,7 +64,7 @@ def compress(
     if size > most:
         return None
     if m <= n:
-        return Compressed(to_dense(J), residual, 0.0, np.asarray)
+        return Compressed(to_dense(J), residual, 0.0)
     return _project(J := to_dense(J), residual, np.linalg.qr(J)[0].T)
 
 
@@ -85,7 +86,8 @@ def _evened(J: Jacobian, even: bool) -> Jacobian:
 def _project(J: Jacobian, residual: Array, basis: Array) -> Compressed:
     basis = basis if len(basis) else np.eye(1, residual.size)  # J is zero.
     inside = basis @ residual
-    return Compressed(basis @ J, inside, norm(residual - inside @ basis) ** 2, basis.dot)
+    rest = norm(residual - inside @ basis) ** 2
+    return Compressed(basis @ J, inside, rest, basis.dot, lambda w: w @ basis)
 
 
 def _sketch(J: Jacobian, tolerance: float, rank: int, most: int) -> Array | None:

@@ -38,6 +38,7 @@ class Estimate(NamedTuple):
     sigma: float
     freedom: float
     choice: Choice | None = None  # None if x has no prior.
+    state: Any = None  # What another run needs to go on from here.
 
 
 class Search(NamedTuple):
@@ -171,7 +172,8 @@ def _floor(problem: Problem, estimated: Fit, noise: Noise) -> float:
     """The least misfit that the user asks for."""
     if noise.tau:
         return _LANDING * noise.ceiling
-    if problem.spread:  # Such a model knows better than its few data how plain x can be.
+    # Such a model knows better than its few data how plain x can be; and counts have no slack.
+    if problem.spread or noise.tails:
         return 0.0
     sigma = noise.sigma or 0.0
     error = math.sqrt(2 / max(noise.size - estimated.freedom, 1))  # Of a log variance.

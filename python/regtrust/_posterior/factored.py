@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,14 +12,20 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import EPSILON, Array, norm
-from regtrust._posterior.base import Choice, Evaluation, Iterate, Posterior, Solution, Tolerance
+from regtrust._posterior.base import (
+    Choice,
+    Evaluation,
+    Iterate,
+    Posterior,
+    Solution,
+    Tolerance,
+    Weighted,
+)
 from regtrust._posterior.compression import Compressed, compress
-from regtrust._posterior.constraints import constrain
+from regtrust._posterior.constraints import Constrained, constrain
 from regtrust._priors.base import Gaussian
 
-_EXACT_DEVIATIONS = 4000  # Entries; past this, samples are cheaper than a solve for each.
 _BATCH = 500  # Entries whose deviations are found at once, which bounds the memory.
-_SAMPLES, _SAMPLE_BATCH = 200, 10  # They give each deviation to 5%.
 # A solve without a Gram matrix loses as many digits as its range has beyond double precision. Each
 # refinement wins back about as many as are left.
 _REFINEMENTS = 2
@@ -31,6 +38,7 @@ _UNSEEN = 1e-6  # Of α, for its eigenvalue: x would move that way by a thousand
 _FIRST_TOLERANCE, _LOOSEST = 1e-5, 1e-4  # They suit noise of 0.1%, and keep weak entries in sight.
 _TIGHTEST = 1e-14  # Rounding.
 _GRAM_RANGE = 1e-12  # Of its trace: under a smaller weight, rounding shows.
+_FAINT = 1e-4  # A direction of which the fit takes a smaller share counts as spare.
 _SLACK = 10  # A spectrum is redone if it is within this ratio of its limits.
 
 
@@ -89,7 +97,7 @@ class FactoredPosterior(Posterior):
         if at.prior.coupled:
             at = replace(at, prior=prior, u=at.prior.to_uncoupled(at.u))
         self._at, self._precise = at, precise
-        self._rows, self._residual, self._rest, self._reduce = reduced
+        self._rows, self._residual, self._rest, self._reduce, self._expand = reduced
         self._rest += unexplained
         self.data = self._rows.dot(at.offset) - self._residual
         self._modes = prior.analyze(self._rows)
@@ -122,6 +130,20 @@ class FactoredPosterior(Posterior):
         at, u = self._at, self.free_minimizer(factors, alpha)
         return at.point.residual + at.J @ (at.prior.synthesize(u) - at.offset)
 
+    def _fitted(self, prior: Weighted, data: Array) -> Array:
+        """The modes that each row of reduced data would give."""
+        ridge = self._ridges.ridge(prior.gaussian.factors)
+        return self._regress(ridge, prior.gaussian.variances, prior.alpha, data)[0]
+
+    def leftover(self, choice: Choice) -> tuple[Array, Array, None]:
+        prior = Weighted(choice.gaussian, choice.fit.alpha)
+        fitted = self._fitted(prior, np.vstack([self.data, np.eye(self.data.size)]))
+        fitted = fitted @ self._modes.T
+        residual = self._at.point.residual + self._expand(fitted[0] - self.data - self._residual)
+        shares, vectors = np.linalg.eigh(fitted[1:])
+        seen = shares > _FAINT
+        return residual, self._expand(np.sqrt(shares[seen, None]) * vectors.T[seen]), None
+
     def path(self, choice: Choice) -> _core.Spectrum:
         return choice.spectrum
 
@@ -136,15 +158,7 @@ class FactoredPosterior(Posterior):
         x = at.to_x(at.prior.synthesize(u))
         if not at.problem.constrained:
             return Solution(self._given.to_uncoupled(u, back=True), x)
-
-        def covariance(normals: Array) -> tuple[Array, Array]:
-            D, W = self._covariance_factors(ridge, variances, weight, normals)
-            weighted = D * variances
-            return weighted @ D.T + weight * (W @ W.T), weighted
-
-        # A gap this small in every entry moves the data by less than the tolerance.
-        harmless = tolerance.absolute / norm(np.abs(self._rows).sum(axis=1))
-        found = constrain(at, u, covariance, harmless)
+        found = self._constrain(ridge, variances, weight, u, tolerance.absolute)
         if found is None:
             return None
         before, after = (norm(self._modes.dot(own) - data) for own in (u, found.u))
@@ -152,6 +166,18 @@ class FactoredPosterior(Posterior):
         clipped = norm(self._rows.dot(found.gap))
         u = self._given.to_uncoupled(found.u, back=True)
         return Solution(u, found.x, excess, 0, clipped <= choice.error)
+
+    def _constrain(
+        self, ridge: _core.Ridge, variances: Array, weight: float, u: Array, tolerance: float
+    ) -> Constrained | None:
+        def covariance(normals: Array) -> tuple[Array, Array]:
+            D, W = self._covariance_factors(ridge, variances, weight, normals)
+            weighted = D * variances
+            return weighted @ D.T + weight * (W @ W.T), weighted
+
+        # A gap this small in every entry moves the data by less than the tolerance.
+        harmless = tolerance / norm(np.abs(self._rows).sum(axis=1))
+        return constrain(self._at, u, covariance, harmless)
 
     def _regress(
         self, ridge: _core.Ridge, variances: Array, weight: float, data: Array
@@ -181,20 +207,35 @@ class FactoredPosterior(Posterior):
             D, W = D - change @ self._modes, W + change
         return D, W
 
-    def deviations(self, choice: Choice) -> Array:
-        prior, variances, alpha = self._at.prior, choice.gaussian.variances, choice.fit.alpha
-        n, ridge = prior.size, self._ridges.ridge(choice.gaussian.factors)
-        if n <= _EXACT_DEVIATIONS:
-            units = (np.eye(min(_BATCH, n - k), n, k) for k in range(0, n, _BATCH))
-            parts = (self._covariance_factors(ridge, variances, alpha, own) for own in units)
-            squares = [D**2 @ variances / alpha + (W**2).sum(axis=1) for D, W in parts]
-            return np.sqrt(np.concatenate(squares))
-        random, total = np.random.default_rng(0), np.zeros(n)
-        for _ in range(_SAMPLES // _SAMPLE_BATCH):
-            truth = np.sqrt(variances / alpha) * random.standard_normal(
-                (_SAMPLE_BATCH, prior.modes)
-            )
-            data = truth @ self._modes.T + random.standard_normal((_SAMPLE_BATCH, len(self._modes)))
-            found = self._regress(ridge, variances, alpha, data)[0]
-            total += (prior.synthesize(truth - found) ** 2).sum(axis=0)
-        return np.sqrt(total / _SAMPLES)
+    def _roots(self, prior: Weighted) -> Iterator[Array]:
+        """Consecutive rows of a matrix whose product with its transpose is the covariance."""
+        n, variances = self._at.prior.size, prior.gaussian.variances
+        ridge = self._ridges.ridge(prior.gaussian.factors)
+        for k in range(0, n, _BATCH):
+            units = np.eye(min(_BATCH, n - k), n, k)
+            D, W = self._covariance_factors(ridge, variances, prior.alpha, units)
+            yield np.hstack([D * np.sqrt(variances / prior.alpha), W])
+
+    def variances(self, prior: Weighted) -> Array:
+        return np.concatenate([np.einsum("ij,ij->i", own, own) for own in self._roots(prior)])
+
+    def covariance(self, prior: Weighted) -> Array:
+        root = np.vstack(list(self._roots(prior)))
+        return root @ root.T
+
+    def gains(self, prior: Weighted) -> tuple[Array, Array]:
+        """Rows G and A, of which GᵀA is the resolution matrix."""
+        return self._at.prior.synthesize(self._fitted(prior, np.eye(len(self._rows)))), self._rows
+
+    def draws(self, prior: Weighted, random: np.random.Generator, count: int) -> Array:
+        sizes = np.sqrt(prior.gaussian.variances / prior.alpha)
+        truth = sizes * random.standard_normal((count, sizes.size))
+        data = truth @ self._modes.T + random.standard_normal((count, len(self._modes)))
+        return self._at.prior.synthesize(truth - self._fitted(prior, data))
+
+    def nearest(self, prior: Weighted, x: Array, tolerance: float) -> Array:
+        problem, gaussian = self._at.problem, prior.gaussian
+        u = self._given.to_uncoupled(self._given.coordinates(problem.offset(x)))
+        ridge = self._ridges.ridge(gaussian.factors)
+        found = self._constrain(ridge, gaussian.variances, prior.alpha, u, tolerance)
+        return found.x if found else problem.feasible(x)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,15 @@ import numpy as np
 from regtrust._base.arrays import Array, norm, signs
 from regtrust._base.operators import rough
 from regtrust._core import Spectrum
-from regtrust._posterior.base import Choice, Evaluation, Iterate, Posterior, Solution, Tolerance
+from regtrust._posterior.base import (
+    Choice,
+    Evaluation,
+    Iterate,
+    Posterior,
+    Solution,
+    Tolerance,
+    Weighted,
+)
 from regtrust._posterior.equations import Effort, Equations
 from regtrust._posterior.preconditioner import Coarse, Preconditioner
 from regtrust._posterior.surrogate import RANGE, Sums, Surrogate
@@ -26,8 +34,9 @@ _PROBES, _GRID_PROBES = 12, 4
 _SUM_ERROR = 0.02  # Of each sum: well below the scatter that the noise itself gives the weight.
 _EARLY_SUM_ERROR = 0.1  # While damping, and not the weight, decides the step.
 _FEW_FREE = 50  # With more, signs on the data give the freedom to 20%, and CG converges sooner.
+_NEAR_ENOUGH = 0.01  # Of a draw's squared way back to the feasible set.
+_PROBE_ERROR = 1e-5  # Of the solution's square, as the data and the prior weigh it.
 _SHORT = 100  # A step within ten times its allowed error may be a run's last.
-_SAMPLES = 40  # They give each deviation to 11%.
 _SAMPLE_ERROR = 0.25  # Squared, in deviations: no more is left even if it all lies in one entry.
 
 
@@ -91,12 +100,12 @@ class IterativePosterior(Posterior):
     def _by_band(self, values: Array) -> Array:
         return np.bincount(self._at.prior.bands, values)
 
-    def _equations(self, precisions: Array) -> Equations:
+    def _equations(self, precisions: Array, at: Iterate | None = None) -> Equations:
         if self._inverse is None or not self._inverse.suits(precisions):
             prior, warm, diagonal = self._at.prior, self._warm, self._diagonal
             warm.coarse = warm.coarse or Coarse.measure(prior, self._J, diagonal, precisions)
             self._inverse = Preconditioner(prior, self._probes, diagonal, precisions, warm.coarse)
-        return Equations(self._at, self._J, precisions, self._inverse, self._warm.effort)
+        return Equations(at or self._at, self._J, precisions, self._inverse, self._warm.effort)
 
     @cached_property
     def _surrogate(self) -> Surrogate:
@@ -187,6 +196,15 @@ class IterativePosterior(Posterior):
     def residual(self, factors: Array, alpha: float) -> Array:
         return self._left
 
+    def leftover(self, choice: Choice) -> tuple[Array, Array, Array]:
+        at, fit = self._at, choice.fit
+        precisions = _inverted(choice.gaussian.variances, fit.alpha)
+        equations, error = self._equations(precisions), _SUM_ERROR * max(fit.freedom, 1)
+        gradient = self._gradient + precisions * at.prior.stiffen(at.u)
+        change = equations.solve(gradient, self._guess(), _SUM_ERROR * error * fit.variance).image
+        image = equations.solve(-self._pull(), self._warm.responses[1], error).image
+        return self._residual + change, signs(2, at.problem.m), image
+
     def path(self, choice: Choice) -> Spectrum:
         if self._at.prior.absolute:  # Its variances are too uneven for a diagonal to stand for it.
             values, change = np.array([choice.spectrum.largest]), np.array([self._change])
@@ -231,15 +249,27 @@ class IterativePosterior(Posterior):
         warm.effort.multipliers = found.multipliers
         return at.u + found.u, excess
 
-    def deviations(self, choice: Choice) -> Array:
-        prior, precisions = self._at.prior, _inverted(choice.gaussian.variances, choice.fit.alpha)
-        equations, random = self._equations(precisions), np.random.default_rng(1)
-        total = np.zeros(prior.size)
-        for _ in range(_SAMPLES):
-            force = prior.analyze(random.standard_normal(self._at.problem.m) @ self._J)
-            force += np.sqrt(precisions) * prior.push(random.standard_normal)
-            total += prior.synthesize(equations.solve(force, None, _SAMPLE_ERROR).u) ** 2
-        return np.sqrt(total / _SAMPLES)
+    def draws(self, prior: Weighted, random: np.random.Generator, count: int) -> Array:
+        basis, precisions = self._at.prior, _inverted(prior.gaussian.variances, prior.alpha)
+        equations, rows = self._equations(precisions), []
+        for _ in range(count):
+            force = basis.analyze(random.standard_normal(self._at.problem.m) @ self._J)
+            force += np.sqrt(precisions) * basis.push(random.standard_normal)
+            rows.append(basis.synthesize(equations.solve(force, None, _SAMPLE_ERROR).u))
+        return np.array(rows)
+
+    def nearest(self, prior: Weighted, x: Array, tolerance: float) -> Array:
+        basis, problem = self._at.prior, self._at.problem
+        at = replace(self._at, u=basis.coordinates(problem.offset(x)))
+        equations = self._equations(_inverted(prior.gaussian.variances, prior.alpha), at)
+        self._warm.effort.multipliers = None
+        step = equations.solve_feasibly(0 * at.u, None, tolerance**2, _NEAR_ENOUGH).u
+        return problem.feasible(at.to_x(basis.synthesize(at.u + step)))
+
+    def resolved(self, prior: Weighted, offset: Array) -> Array:
+        basis, precisions = self._at.prior, _inverted(prior.gaussian.variances, prior.alpha)
+        force = basis.analyze(self._J @ offset @ self._J)
+        return basis.synthesize(self._equations(precisions).solve(-force, None, 0, _PROBE_ERROR).u)
 
 
 def _inverted(variances: Array, alpha: float) -> Array:

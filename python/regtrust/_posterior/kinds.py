@@ -5,21 +5,24 @@ Each other kind is refitted to the same linearized problem, and scored by
     m·log σ² + 4·freedom + the cost of saying where its jumps or spikes are,
 
 which stands in for minus twice the log evidence, and needs no determinant at any size. It replaces
-the smooth prior if the user asked for it, or if its score is decisively lower.
+the smooth prior if the user asked for it, or if its score is decisively lower, and is not matched
+by the same kind blurred.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from regtrust._base.arrays import Array, signs
-from regtrust._posterior.base import Choice
+from regtrust._base.operators import take_columns
+from regtrust._posterior.base import Choice, Iterate
 from regtrust._posterior.evidence import MOST_FREEDOM
+from regtrust._posterior.ordering import looks_unordered
 from regtrust._posterior.posedness import Regression
 from regtrust._posterior.posteriors import Posteriors
 from regtrust._posterior.refitting import Refitting
@@ -36,6 +39,8 @@ _FRONT = 0.3  # Enough that two or three steps do not beat one smooth front, whi
 # The blur of a spike is itself relief, and so counts half.
 _SPARED = {"blocky": 1.0, "sparse": 0.5}
 _MARGINS = {"blocky": DECISIVE, "sparse": 1.5 * DECISIVE}  # A hill fares far worse as spikes.
+_BLUR = 0.3  # Of the length that a parameter spans: it makes a spike the narrowest hill that shows.
+_SHARPER = 0.5  # For each parameter. True jumps lead by several times that, and hills seldom do.
 _FEWEST = 12  # Fewer entries have no shape to find.
 _RELATIVES = {"blocky": 1, "sparse": 0}  # The order of the smooth prior that each kind reweights.
 _OUTCLASSED = 1.0  # For each parameter. Where a kind wins, its relative rarely trails by half that.
@@ -83,10 +88,9 @@ def reconsider(
         best = math.inf
         for kind in trials.promising(k, parts[k]):
             own = trials.rival(parts[k], kind)
-            limit = (trials.smooth_score(kind, plain) if bar is None else bar) - _MARGINS[kind]
-            limit = min(best, limit)
-            score, found = trials.run([*pieces[:k], own, *pieces[k + 1 :]], limit)
-            if score < limit:
+            limit = min(best, trials.smooth_score(parts[k], kind, plain, bar) - _MARGINS[kind])
+            score, found = trials.run(tried := [*pieces[:k], own, *pieces[k + 1 :]], limit)
+            if score < limit and trials.is_sharp(tried, parts[k], kind, score):
                 best, chosen, pieces[k] = score, found, own
         bar = bar if best == math.inf else best
     if forced or smooth.prior.known:
@@ -118,29 +122,51 @@ class _Trials:
             score = held if estimate < given else min(held, score)
         return score + _OCCAM * freedom
 
-    def smooth_score(self, kind: str, plain: Regression | None) -> float:
+    def smooth_score(
+        self, part: Part, kind: str, plain: Regression | None, last: float | None
+    ) -> float:
         """A rival must not win merely by being plainer, or by leaving level ground alone.
 
-        So this takes the weight that suits it best, and pays only for the share of x with relief.
+        So this takes the weight that suits it best, and pays only for the share of the part with
+        relief. If other parts have changed their kind, it starts from their `last` score.
         """
         spectrum, alpha = self._choice.spectrum, self._fit.alpha
-        spared = _OCCAM * _SPARED[kind] * (1 - self._relief)
+        share = part.prior.size / self._smooth.prior.size
+        spared = _OCCAM * _SPARED[kind] * share * (1 - self._relief(part))
+        if last is not None:
+            return last - spared * self._fit.freedom
         fits = (spectrum.at(min(alpha * 2**k, spectrum.highest), 1.0) for k in range(8))
         best = min(self._score(own.misfit**2, own.freedom) - spared * own.freedom for own in fits)
         return best if plain is None else min(best, self._score(plain.rest, plain.x.size))
 
-    @cached_property
-    def _relief(self) -> float:
-        """The share of x that stands out from its median, and on a line, in part, that slopes."""
-        shares = np.ones(self._smooth.prior.size)
-        for prior, entries, modes, _ in self._smooth.prior.leaves():
-            if prior.asked != "auto":
-                continue
-            x, graph = prior.synthesize(self._u[modes]), prior.graph()
-            shares[entries] = _breadth(x - np.median(x))
-            if graph.dimensions == 1:
-                shares[entries] *= 1 - _FRONT * (1 - _breadth(np.subtract(*x[graph.pairs.T])))
-        return float(shares.mean())
+    def _relief(self, part: Part) -> float:
+        """The share that stands out from its median, and on a line, in part, that slopes."""
+        x, graph = part.prior.synthesize(self._u[part.modes]), part.prior.graph()
+        share = _breadth(x - np.median(x))
+        if graph.dimensions == 1:
+            share *= 1 - _FRONT * (1 - _breadth(np.subtract(*x[graph.pairs.T])))
+        return share
+
+    def is_sharp(self, parts: _Pieces, part: Part, kind: str, score: float) -> bool:
+        """Whether the rival also beats itself, blurred to the detail that the smooth fit shows.
+
+        A lone hill or front suits a prior that is alike everywhere no better than a jump does. But
+        it takes fewer blurred spikes or steps than sharp ones. Entries in no order have no blur.
+        """
+        graph, at, freedom = part.prior.graph(), self._smooth.at, self._freedom
+        if graph.dimensions == 1 and looks_unordered(take_columns(at.J, part.entries)):
+            return False
+        if not (graph.factorable and graph.dimensions):
+            return True
+        own = graph.blur(_BLUR * graph.span(self._fit.freedom * graph.size / at.prior.size))
+
+        def blur(v: Array) -> Array:
+            v = v.copy()
+            v[..., part.entries] = own(v[..., part.entries])
+            return v
+
+        bar = score + _SHARPER * freedom + _MARGINS[kind] * (kind == "sparse")
+        return self.run(parts, bar, at.through(blur))[0] >= bar
 
     def moved(self, part: Part) -> bool:
         """If not, the data say that it is the reference, which is of every kind."""
@@ -186,7 +212,7 @@ class _Trials:
             _Piece(Edges(graph, x, freedom), part.entries, carry),
         ]
 
-    def start(self, parts: _Pieces) -> Verdict:
+    def start(self, parts: _Pieces, blurred: Iterate | None = None) -> Verdict:
         pieces = [piece for own in parts for piece in own]
 
         def carry(u: Array) -> Array:
@@ -195,12 +221,15 @@ class _Trials:
         changed = {own.entries.start: own.prior.kind for own in pieces if own.prior.adapts}
         kind = self._smooth.prior.kind_with(changed)
         prior = Sum([own.prior for own in pieces], [own.entries for own in pieces], kind)
-        u = carry(self._smooth.u)
-        return Verdict(Refitting.after(self._smooth, prior, u, self._fit.variance), carry)
+        u = np.zeros(prior.modes) if blurred else carry(self._smooth.at.u)
+        at = replace(blurred or self._smooth.at, prior=prior, u=u)
+        return Verdict(Refitting.after(self._smooth, at, prior, self._fit.variance), carry)
 
-    def run(self, parts: _Pieces, bar: float) -> tuple[float, Verdict]:
+    def run(
+        self, parts: _Pieces, bar: float, blurred: Iterate | None = None
+    ) -> tuple[float, Verdict]:
         """The score, as far as it shows any sign of getting under the bar."""
-        verdict, score, freedoms = self.start(parts), math.inf, np.zeros(0)
+        verdict, score, freedoms = self.start(parts, blurred), math.inf, np.zeros(0)
         priors = verdict.posteriors.prior.parts
         flat = any(isinstance(own, Spikes) for own in priors)  # Their first pass shows nothing.
         for k, (misfit2, freedoms, converged) in enumerate(verdict.posteriors.passes()):
@@ -219,5 +248,6 @@ class _Trials:
         empty = any(
             own.adapts and f < 0.5 + own.coupled for own, f in zip(priors, freedoms, strict=False)
         )
-        too_free = freedoms.sum() > MOST_FREEDOM * self._smooth.problem.m
+        self._freedom = float(freedoms.sum())
+        too_free = self._freedom > MOST_FREEDOM * self._smooth.problem.m
         return math.inf if empty or too_free else score, verdict

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,9 +29,15 @@ CHEAP_RANK, AFFORDABLE_RANK, _MOST_ENTRIES = 150, 2000, 4e7
 _QUICK_RANK = 400  # It still takes under a second.
 _RANK_SQUARED_PER_ITERATION = 400  # Measured: where three solves cost what factoring does.
 _MOST_ITERATIONS = 3000  # Of one solve: enough for a condition number of 1e7.
+_DRAW_ITERATIONS = 400  # A draw's error is then far below the scatter between draws.
 _ROWS_PER_FREEDOM, _SPARE_ROWS = 2.5, 20  # What so many leave out adds under 1 to any score.
 _MISLEADING = 0.2  # Of the squared misfit: it puts sigma off by a tenth.
 _NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the weight.
+
+
+class State(NamedTuple):
+    posteriors: Posteriors
+    u: Array  # The modes of the last iterate.
 
 
 class Posteriors:
@@ -45,6 +54,7 @@ class Posteriors:
         # What the constraints add to the squared misfit counts as noise.
         self._excess = self._assumed = 0.0  # As last measured, and as in the last choice.
         self._effects: Array | None = None
+        self.counts_excess = True
 
     def coordinates(self, point: Point) -> Array:
         return self.prior.coordinates(self.problem.offset(point.x))
@@ -71,7 +81,8 @@ class Posteriors:
         problem = self.problem
         J = problem.jacobian(point)
         J = J if problem.x_scale is None else scale(J, columns=problem.x_scale)
-        self._at, self._assumed = Iterate(problem, self.prior, point, u, J), self._excess
+        self._at = Iterate(problem, self.prior, point, u, J)
+        self._assumed = self._excess * self.counts_excess
         self._measured = not problem.constrained
 
     def _sharpened(self, choice: Choice, search: evidence.Search) -> Choice:
@@ -121,15 +132,35 @@ class Posteriors:
         """By how much the constraints cost less than assumed, as a share of the squared misfit."""
         return (self._assumed - self._excess) / (choice.fit.misfit**2 or 1)
 
+    def is_strained(self, choice: Choice) -> bool:
+        """Whether the constraints, or a given sigma, made it plainer than the data would."""
+        generous = (1 - _MISLEADING) * choice.likeliest.variance > choice.estimated.variance
+        return generous or self._assumed > _MISLEADING * choice.fit.misfit**2
+
     def noise_level(self, misfit: float, choice: Choice) -> float:
         """The fit absorbs noise in each parameter, but not where the constraints hold it back."""
         m, free = self.problem.m, misfit**2 - self._excess
         return math.sqrt(max(free / max(m - choice.fit.freedom, 1), misfit**2 / m))
 
     @property
-    def u(self) -> Array:
-        """The modes of the iterate where the last choice was made."""
-        return self._at.u
+    def at(self) -> Iterate:
+        """Where the last choice was made."""
+        return self._at
+
+    def varied(self, problem: Problem, prior: Prior) -> Posteriors:
+        """At the same point, with another x_scale or other variances. It is not for choosing."""
+        other = copy.copy(self)
+        other.problem, other.prior, other._factoring = problem, prior, copy.copy(self._factoring)
+        other._warm = self._warm and WarmStart(Effort(_MOST_ITERATIONS, _DRAW_ITERATIONS))
+        other._arrive(replace(self._at.point), np.zeros(prior.modes))
+        other._build()
+        return other
+
+    def factored(self) -> FactoredPosterior:
+        """Whatever that costs."""
+        found = Factoring(min(self._at.J.shape), exact=True).build(self._at, 0.0)
+        assert found is not None
+        return found
 
     def free_minimizer(self, choice: Choice) -> Array:
         """Without constraints, and before any landing on a given sigma."""

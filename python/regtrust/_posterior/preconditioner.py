@@ -20,8 +20,8 @@ import numpy as np
 
 from regtrust._base.arrays import Array, Shape
 from regtrust._base.operators import Jacobian
+from regtrust._base.transforms import cosine_transform
 from regtrust._priors.base import Inverse, Lattice, Prior
-from regtrust._priors.cosines import cosine_transform
 
 _OCTAVE_SHARE = 1.3  # The ratio of wavelengths over which probes are averaged, along each axis.
 _SEEN = 0.2  # A mode whose data term is under this share of its prior term is barely coupled.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from regtrust._base.arrays import Array, norm
 from regtrust._posterior import evidence
-from regtrust._posterior.base import Choice, Evaluation
+from regtrust._posterior.base import Choice, Evaluation, Iterate
 from regtrust._posterior.factored import Factoring
 from regtrust._posterior.posteriors import Posteriors
 from regtrust._priors.base import Prior
@@ -50,10 +50,10 @@ class Refitting(Posteriors):
         self._least_variance, self._ease, self._gave_up = 0.0, 1.0, False
 
     @classmethod
-    def after(cls, other: Posteriors, prior: Sum, u: Array, variance: float) -> Refitting:
-        """At the other's iterate, whose modes in this prior are u."""
+    def after(cls, other: Posteriors, at: Iterate, prior: Sum, variance: float) -> Refitting:
+        """With what the other has learnt."""
         new = cls(other.problem, prior, other.noise)
-        new._at, new._assumed, new._variance = replace(other._at, prior=prior, u=u), 0.0, variance
+        new._at, new._assumed, new._variance = at, 0.0, variance
         if prior.factorable and prior.adapts:
             new._factoring = copy.copy(other._factoring)
         return new

@@ -128,7 +128,7 @@ class Prior:
         return changed.get(0, self.kind)
 
     def graph(self) -> Graph:
-        raise NotImplementedError
+        return Graph(self.size, np.zeros((0, 2), np.intp), 0)
 
     def leaves(self) -> Iterator[Part]:
         """The priors that this one is the sum of."""
@@ -140,6 +140,10 @@ class Prior:
 
     def refit(self, u: Array, freedom: float) -> Prior:
         """The prior for the next pass, given the solution under this one, and its freedom."""
+        return self
+
+    def loosened(self, x: Array, freedom: float) -> Prior:
+        """Without what it has taken from this solution that the data have not shown."""
         return self
 
     def search_charge(self, freedom: float) -> float:

@@ -7,6 +7,7 @@ averaged with those of the links that touch it.
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
 
@@ -20,7 +21,10 @@ from regtrust._priors.reweighting import MEMORY, Variances, reweighted
 
 _EXPONENT = 0.85  # At 1 an edge could no longer move to a neighbouring link.
 _POOLED = 0.4  # More blurs an edge, and less lets it break up.
-_MOST_WORK = 1e8  # Of an exact factor: about a second.
+# For error bars, this share of a jump's square may lie on the links near it. The blur is a share of
+# the length that a parameter spans. Together they cover the place of nineteen jumps in twenty.
+_ASTRAY, _NEAR = 0.5, 0.1
+_FEWEST = 8  # Data that can show a jump resolve so many parameters, however few it takes.
 
 
 class Edges(Prior):
@@ -39,29 +43,37 @@ class Edges(Prior):
         before = last.values * min(x.size / first.size, 1) if last else squares.mean()
         expected = self._pooled(squares + MEMORY * before)
         freedom = max(freedom - 1, freedom / 2)  # One parameter is the mean.
-        self._links = reweighted(squares, expected, _EXPONENT, freedom, last)
-        widest = float(self._links.values.max())
-        self.base, self._weights = np.full(x.size, widest), widest / self._links.values
-        # The mean of x is about as free as its largest entry.
-        self._ground = widest / max(float((x**2).max()), widest) / x.size
-        self._laplacian = _core.Laplacian(x.size, graph.pairs, self._weights, self._ground)
+        self._top = float((x**2).max())
+        self._connect(reweighted(squares, expected, _EXPONENT, freedom, last))
         self.loops = first.size >= x.size
-        self.factorable = graph.factoring_work < _MOST_WORK
+        self.factorable = graph.factorable
 
-    def _at_nodes(self, first: Array, second: Array) -> Array:
-        ends = self._graph.pairs.T
-        return np.bincount(ends[0], first, self.size) + np.bincount(ends[1], second, self.size)
+    def _connect(self, links: Variances) -> None:
+        self._links, widest = links, float(links.values.max())
+        self.base, self._weights = np.full(self.size, widest), widest / links.values
+        # The mean of x is about as free as its largest entry.
+        self._ground = widest / max(self._top, widest) / self.size
+        self._laplacian = _core.Laplacian(self.size, self._graph.pairs, self._weights, self._ground)
+
+    def graph(self) -> Graph:
+        return self._graph
 
     def _pooled(self, squares: Array) -> Array:
         if self._graph.dimensions < 2:
             return squares
-        first, second = self._graph.pairs.T
-        degrees = np.maximum(np.bincount(self._graph.pairs.ravel(), minlength=self.size), 1)
-        means = self._at_nodes(squares, squares) / degrees
-        return (1 - _POOLED) * squares + _POOLED * (means[first] + means[second]) / 2
+        means = self._graph.around(squares)[self._graph.pairs.T]
+        return (1 - _POOLED) * squares + _POOLED * (means[0] + means[1]) / 2
 
     def refit(self, u: Array, freedom: float) -> Prior:
         return Edges(self._graph, u, freedom, self._links)
+
+    def loosened(self, x: Array, freedom: float) -> Prior:
+        graph, other = self._graph, copy.copy(self)
+        near = graph.blur(_NEAR * graph.span(max(freedom, _FEWEST)))(graph.steepness(x))
+        more = _ASTRAY * np.maximum(near, 0)[graph.pairs].mean(axis=1)
+        vars(other).pop("uncoupled", None)
+        other._connect(self._links._replace(values=self._links.values + more))
+        return other
 
     def search_charge(self, freedom: float) -> float:
         """A jump takes two parameters; an edge only has to say which way it goes on."""
@@ -72,7 +84,7 @@ class Edges(Prior):
 
     def push(self, draw: Signs) -> Array:
         flows = np.sqrt(self._weights) * draw(self._weights.size)
-        return self._at_nodes(flows, -flows) + np.sqrt(self._ground) * draw(self.size)
+        return self._graph.at_nodes(flows, -flows) + np.sqrt(self._ground) * draw(self.size)
 
     @cached_property
     def uncoupled(self) -> Prior:

@@ -149,6 +149,10 @@ class Sum(_Joined):
         ]
         return Sum(parts, self._entries, self.kind)
 
+    def loosened(self, x: Array, freedom: float) -> Sum:
+        parts = [prior.loosened(x[entries], freedom) for prior, entries, *_ in self.leaves()]
+        return Sum(parts, self._entries, self.kind)
+
     def stiffen(self, u: Array) -> Array:
         if not self.coupled:
             return u

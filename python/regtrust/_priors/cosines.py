@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from regtrust import _core
 from regtrust._base.arrays import Array, Shape
+from regtrust._base.transforms import cosine_matrix, cosine_transform
 from regtrust._priors.base import Keys, Lattice, Prior
 from regtrust._priors.graph import Graph
 from regtrust._priors.matern import LENGTH_RATIO, Matern
@@ -21,7 +21,6 @@ _MOST_STRETCH = 3
 _STRETCH_CHARGE = 6.0  # For each axis with a length of its own: the 99% point of χ², nearly.
 _DENSE_BASIS_ENTRIES = 2**16  # Up to here a matrix product is faster than an FFT.
 _FAINT = 1e-12  # Of the largest variance: such a mode moves x by a millionth of its size.
-_WORTH_THREADS = 2**17  # Entries, whose transform takes a millisecond.
 
 
 class _Cosines(Prior):
@@ -44,7 +43,7 @@ class _Cosines(Prior):
         ]
         self.basis = None
         if self.modes * self.size <= _DENSE_BASIS_ENTRIES:
-            self.basis = reduce(np.kron, map(_cosine_matrix, shape, domain, domain))
+            self.basis = reduce(np.kron, map(cosine_matrix, shape, domain, domain))
 
     def _eigenvalues(self) -> Array:
         return reduce(np.add.outer, self.along).ravel()
@@ -83,7 +82,7 @@ class _FirstCosines(Prior):
     def __init__(self, lattice: Lattice) -> None:
         self.lattice = lattice
         self.size, self.modes = math.prod(lattice.shape), math.prod(lattice.kept)
-        self._axes = list(map(_cosine_matrix, *lattice))
+        self._axes = list(map(cosine_matrix, *lattice))
 
     def synthesize(self, u: Array) -> Array:
         grids = u.reshape(-1, *self.lattice.kept)
@@ -178,25 +177,6 @@ class StretchedGrid(MaternGrid):
 
 def _renumbered(labels: Array) -> Array:
     return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
-
-
-def cosine_transform(
-    grids: Array, dimensions: int, inverse: bool = False, overwrite: bool = False
-) -> Array:
-    """The orthonormal DCT over the last axes."""
-    import scipy.fft
-
-    workers = _core.thread_count() if grids.size > _WORTH_THREADS else 1
-    transform, axes = scipy.fft.idctn if inverse else scipy.fft.dctn, range(-dimensions, 0)
-    return transform(grids, axes=axes, norm="ortho", workers=workers, overwrite_x=overwrite)
-
-
-def _cosine_matrix(size: int, domain: int, count: int) -> Array:
-    """The first cosines of the domain as columns, at the points in its middle."""
-    places = np.arange(size) + (domain - size) // 2 + 0.5
-    matrix = math.sqrt(2 / domain) * np.cos(np.pi / domain * np.outer(places, np.arange(count)))
-    matrix[:, 0] /= math.sqrt(2)
-    return matrix
 
 
 def _fast_size(least: float) -> int:

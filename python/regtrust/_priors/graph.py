@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from regtrust import _core
 from regtrust._base.arrays import Array
 
 _FLAT = 1e-6  # Of their extent: points that stray less from a line or a plane lie in it.
+_MOST_WORK = 1e8  # Of an exact factor: about a second.
 _RIGHT_ANGLE = 1e-6  # A smaller cosine is rounding, as at the corners of a square.
 
 
@@ -50,9 +53,43 @@ class Graph(NamedTuple):
         return cls(size, np.stack([first, second], axis=1)[first != second], flat.shape[1])
 
     @property
-    def factoring_work(self) -> float:
-        """About the operations of a sparse Cholesky factor (George 1973), but for a constant."""
-        return math.pow(self.size, max(1, 3 - 3 / max(self.dimensions, 1)))
+    def factorable(self) -> bool:
+        """By the operations of a sparse Cholesky factor (George 1973), but for a constant."""
+        return math.pow(self.size, max(1, 3 - 3 / max(self.dimensions, 1))) < _MOST_WORK
+
+    def span(self, freedom: float) -> float:
+        """The length in links that each of so many parameters stands for."""
+        return math.pow(self.size / max(freedom, 1), 1 / max(self.dimensions, 1))
+
+    def at_nodes(self, first: Array, second: Array) -> Array:
+        """The sum of what each link gives its two ends."""
+        ends = self.pairs.T
+        return np.bincount(ends[0], first, self.size) + np.bincount(ends[1], second, self.size)
+
+    def around(self, values: Array) -> Array:
+        """The mean over the links at each entry."""
+        degrees = np.bincount(self.pairs.ravel(), minlength=self.size)
+        return self.at_nodes(values, values) / np.maximum(degrees, 1)
+
+    def steepness(self, x: Array) -> Array:
+        return self.around(np.subtract(*x[self.pairs.T]) ** 2)
+
+    def blur(self, length: float) -> Callable[[Array], Array]:
+        """(I + length²·L)⁻² on the last axis: a hill with a deviation of twice so many links."""
+        if not self.pairs.size:
+            return np.asarray
+        laplacian = _core.Laplacian(self.size, self.pairs, np.full(len(self.pairs), length**2), 1.0)
+        factor = laplacian.factor() if self.factorable else None
+
+        def once(rows: Array) -> Array:
+            if factor:
+                return factor.synthesize(factor.variances * factor.analyze(rows))
+            from scipy.sparse.linalg import LinearOperator, cg
+
+            matrix = LinearOperator((self.size,) * 2, laplacian.apply, dtype=float)
+            return np.array([cg(matrix, own, own)[0] for own in rows])
+
+        return lambda v: once(once(np.ascontiguousarray(np.atleast_2d(v)))).reshape(v.shape)
 
 
 def _codes(first: Array, second: Array, size: int) -> Array:

@@ -15,6 +15,7 @@ _SINGULAR = 1e-14  # Of the diagonal: a smaller pivot or eigenvalue is rounding.
 # Of the least eigenvalue that is not zero. A free direction may then go 100,000 times as far as any
 # other, at no cost to speak of.
 _FREE = 1e-10
+_BAND_DECADES = 2  # Of the pivots.
 _PROJECTIONS = 8  # Each leaves a few percent of a vector's null part, of which 1e-8 may remain.
 
 
@@ -37,9 +38,16 @@ class Factored(Prior):
             raise ValueError(f"norm has shape {M.shape}, but x needs shape {(size, size)}")
         if not abs(M - M.T).max() <= _ASYMMETRY * abs(M).max() > 0:
             raise ValueError("norm must be a finite, symmetric matrix that is not zero")
-        M = (M + M.T) / 2
-        if self._factor(M):
-            return
+        if not self._factor(M := (M + M.T) / 2):
+            self._shift(M, free)
+        # The evidence of a large problem takes a band's modes to be alike, and free ones are not.
+        sizes = np.log10(np.maximum(self._shares, 1e-300)) // -_BAND_DECADES
+        self.bands = np.unique(np.maximum(sizes, 0), return_inverse=True)[1]
+
+    def _shift(self, M: Any, free: bool) -> None:
+        import scipy.sparse as sp
+
+        sparse, size = sp.issparse(M), self.size
         identity = sp.eye_array(size, format="csc") if sparse else np.eye(size)
         for precision in (_SINGULAR, _ASYMMETRY):
             if self._factor(M + (rounding := precision * abs(M).sum(axis=0).max()) * identity):
@@ -59,7 +67,7 @@ class Factored(Prior):
         try:
             if isinstance(M, np.ndarray):
                 self.R = np.linalg.cholesky(M).T
-                shares = self.R.diagonal() ** 2 / M.diagonal()
+                self._shares = shares = self.R.diagonal() ** 2 / M.diagonal()
                 self._solve = lambda v, trans: solve_triangular(
                     self.R, v, trans, check_finite=False
                 )
@@ -70,6 +78,7 @@ class Factored(Prior):
                 if not (pivots.min() > 0 and (lu.perm_r == lu.perm_c).all()):
                     return False
                 shares = pivots[lu.perm_c] / M.diagonal()
+                self._shares = shares[np.argsort(lu.perm_c)]
                 self.R = (diags_array(pivots**-0.5) @ lu.U).tocsc()[:, lu.perm_c]
                 self._solve = lambda v, trans: (
                     self.R @ lu.solve(v) if trans == "T" else lu.solve(self.R.T @ v)

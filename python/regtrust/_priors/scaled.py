@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from regtrust._base.arrays import Array
 from regtrust._priors.base import Inverse, Prior
+from regtrust._priors.graph import Graph
 from regtrust._priors.reweighting import CHARGE
 
 _FEW = 4  # A level, a slope along each axis, and a bend.
@@ -30,6 +31,9 @@ class Scaled(Prior):
     def coordinates(self, v: Array) -> Array:
         return self.family.coordinates(v)
 
+    def graph(self) -> Graph:
+        return self.family.graph()
+
     def _charge(self, freedom: float) -> float:
         return 1.0
 
@@ -43,6 +47,14 @@ class Scaled(Prior):
 
 class Trend(Scaled):
     """What lies between edges. With many parameters it is charged as they are, or it would win."""
+
+    def __init__(self, family: Prior, variances: Array) -> None:
+        super().__init__(family, variances)
+        self.kind = "blocky"
+
+    def graph(self) -> Graph:
+        """The edges beside it have the links."""
+        return Prior.graph(self)
 
     def _charge(self, freedom: float) -> float:
         return min(1 + freedom / _FEW, CHARGE)

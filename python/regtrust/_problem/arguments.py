@@ -10,24 +10,33 @@ import numpy as np
 
 from regtrust._base.arrays import Array, Shape, finite_array, number, require, spread, to_array
 from regtrust._base.jacobians import own_jacobian
+from regtrust._likelihoods import build_likelihood
+from regtrust._likelihoods.groups import Likelihood
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Problem
+from regtrust.noise import White, _sets_level
 
 _MODEL_DEFAULTS = (
     *("x0", "jac", "weights", "method", "stop", "norm", "x_scale", "reference"),
     *("bounds", "project", "loss", "max_iterations"),
 )
+_MAPPED_ONLY = ("log", "noise")  # Newer than the attributes, so a model may have them for itself.
 
 
 def with_defaults(model: Any, options: dict[str, Any]) -> dict[str, Any]:
     """Fills the arguments left at None from the model's `solve_defaults` or attributes."""
-    noise_given = options.get("sigma") is not None or options.get("delta") is not None
-    names = _MODEL_DEFAULTS if noise_given else (*_MODEL_DEFAULTS, "sigma", "delta")
     filled, defaults = dict(options), solve_defaults(model)
-    for name in (*names, "log"):
+    given = options.get("sigma") is not None or options.get("delta") is not None
+    for name in _MAPPED_ONLY:
         if filled.get(name) is None:
             filled[name] = defaults.get(name)
-        if filled[name] is None and name != "log":
+    if given and options.get("noise") is None and _sets_level(filled["noise"]):
+        filled["noise"] = None
+    levels = () if given or _sets_level(filled["noise"]) else ("sigma", "delta")
+    for name in (*_MODEL_DEFAULTS, *levels):
+        if filled.get(name) is None:
+            filled[name] = defaults.get(name)
+        if filled[name] is None:
             filled[name] = getattr(model, name, None)
     return filled
 
@@ -36,7 +45,7 @@ def solve_defaults(model: Any) -> Mapping[str, Any]:
     defaults = getattr(model, "solve_defaults", None) or {}
     if not isinstance(defaults, Mapping):
         raise TypeError(f"the model's solve_defaults must be a mapping, not {defaults!r}")
-    if unknown := set(defaults) - {*_MODEL_DEFAULTS, "sigma", "delta", "log"}:
+    if unknown := set(defaults) - {*_MODEL_DEFAULTS, *_MAPPED_ONLY, "sigma", "delta"}:
         raise TypeError(f"the model's solve_defaults has {unknown.pop()!r}, which it cannot set")
     return defaults
 
@@ -52,7 +61,7 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
     data = to_array(data, "data", allow_complex=True)
     if data.size == 0:
         raise ValueError("data is empty")
-    weights, level, unit = _weigh(data, options["sigma"], options["delta"], options["weights"])
+    weights, unit, likelihood = _describe_noise(data, options)
 
     x0 = options["x0"](data) if callable(options["x0"]) else options["x0"]
     if x0 is None:
@@ -81,10 +90,27 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
     problem = Problem(
         model, jac, data, x0.shape, start, reference, weights, bounds, options["project"],
         x_scale, None if logarithmic is None else logarithmic.ravel(), user_bounds, unit,
+        likelihood,
     )  # fmt: skip
-    if options["delta"] is not None:
-        level = number(options["delta"], "delta", 0, closed=True) / math.sqrt(problem.m)
-    return problem, Noise(level, problem.m)
+    if options["delta"] is not None and not options["delta"]:
+        return problem, problem.noise(0.0)
+    return problem, problem.noise(likelihood.unit if likelihood.known else None)
+
+
+def _describe_noise(data: Array, options: dict[str, Any]) -> tuple[Array | None, Any, Likelihood]:
+    noise, sigma, delta = options.get("noise"), options["sigma"], options["delta"]
+    if delta is not None:
+        delta = number(delta, "delta", 0, closed=True)
+    if _sets_level(noise) and (sigma is not None or delta):
+        name = "sigma" if delta is None else "delta"
+        raise ValueError(f"this noise has a level of its own, so {name} must be left out")
+    if isinstance(noise, White) and noise.sigma is not None and delta is None:
+        sigma, noise = noise.sigma, None
+    weights, level, unit = _weigh(data, sigma, delta, options["weights"])
+    if delta:
+        used = data.size if weights is None else np.count_nonzero(weights)
+        level = delta / math.sqrt(used * (1 + np.iscomplexobj(data)))
+    return weights, unit, build_likelihood(noise, data, weights, level)
 
 
 def _check_log(log: Any, shape: Shape) -> Array | None:

@@ -17,6 +17,7 @@ class Noise(NamedTuple):
     sigma: float | None  # None if unknown, and 0 for exact data.
     size: int  # The number of real data.
     tau: float | None = None  # If given, the misfit is to be this many times the noise's norm.
+    tails: float = 0.0  # Of counts: the squared misfit's variance over Gaussian noise's, less 2m.
 
     @property
     def delta(self) -> float:
@@ -28,7 +29,8 @@ class Noise(NamedTuple):
         """The largest misfit that this noise explains: by default, the 99.9% point of χ²."""
         if self.tau:
             return self.tau * self.delta
-        return (self.sigma or 0.0) * math.sqrt(chi_square_999(self.size))
+        size = max(round(self.size / (1 + self.tails / (2 * self.size))), 1)  # Satterthwaite's.
+        return (self.sigma or 0.0) * math.sqrt(chi_square_999(size) * (self.size / size))
 
 
 def robust_sigma(residual: Array) -> float:

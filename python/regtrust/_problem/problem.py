@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ import numpy as np
 from regtrust._base.arrays import EPSILON, Array, TooLarge, norm, require, to_array, too_large
 from regtrust._base.differences import FiniteDifferences
 from regtrust._base.jacobians import as_jacobian, check_finite
-from regtrust._base.operators import Jacobian, scale, take_rows
+from regtrust._base.operators import Jacobian, mix_rows, scale, take_rows
+from regtrust._likelihoods.groups import Likelihood
+from regtrust._problem.noise import Noise
 
 _TINY = 1e-300  # An entry that is solved in its logarithm stays positive.
 
@@ -21,7 +24,7 @@ _TINY = 1e-300  # An entry that is solved in its logarithm stays positive.
 class Point:
     x: Array  # In the solver's variables, of which some may be logarithms.
     predicted: Array
-    residual: Array  # predicted - data, weighted, without the omitted data.
+    residual: Array  # predicted - data, whitened, without the omitted data.
     misfit: float  # Its norm; infinite if the model gave NaN.
     residual_norm: float  # The same, unweighted.
 
@@ -40,7 +43,8 @@ class Problem:
     x_scale: Array | None
     logarithmic: Array | None  # Which entries are solved in their logarithm, if any are.
     user_bounds: tuple[Array, Array] | None  # The same as `bounds` but for those.
-    sigma_unit: Any  # The user's sigma, per unit of sigma in the weighted residuals.
+    given_unit: Any  # The user's sigma, per unit of sigma in the residuals that `weights` give.
+    likelihood: Likelihood  # Of those residuals.
     # How far x must be expected to stray from its reference, whatever a few data suggest.
     spread: float | None = None
     exact: bool = False  # The fit runs to the minimum, and needs accurate differences.
@@ -53,22 +57,63 @@ class Problem:
         # How many of the last data are values of x, weighted so heavily that they hold no noise.
         self.point_rows: int = getattr(self.model, "_point_rows", 0)
         self._differences: FiniteDifferences | None = None
-        self.set_weights(self.weights)
-
-    def set_weights(self, weights: Array | None) -> None:
-        self.weights = weights
-        if weights is not None and self.complex:
-            weights = np.tile(weights, 2)
-        self._kept = (
-            None
-            if weights is None or np.count_nonzero(weights) == weights.size
-            else np.flatnonzero(weights)
-        )
-        self._weights = weights if weights is None or self._kept is None else weights[self._kept]
+        self._allowed = self.likelihood.present  # The data that the user has not omitted.
+        self._kept = self._rows(self._allowed)
         self._data = self._select(self.data)
-        self.m = self._data.size
-        self.data_norm = norm(self._data if self._weights is None else self._data * self._weights)
+        self._raw: tuple[Array, Jacobian] | None = None
+        self.first: Point | None = None  # Of the start.
+        self.set_likelihood(self.likelihood)
+
+    def _rows(self, chosen: Array) -> Array | None:
+        if np.count_nonzero(chosen) == chosen.size:
+            return None
+        return np.flatnonzero(np.tile(chosen, 1 + self.complex))
+
+    def set_likelihood(self, likelihood: Likelihood) -> None:
+        """Points that were made under the last one must be made again."""
+        self.likelihood, deviations = likelihood, likelihood.deviations
+        self._live = self._rows(likelihood.present[self._allowed])
+        self._weights = None
+        if self.weights is not None or np.ndim(deviations) or deviations != 1:
+            self._weights = np.tile(self.weights_in_use[likelihood.present], 1 + self.complex)
+        data = self._data if self._live is None else self._data[self._live]
+        self.m, lifts = data.size, likelihood.lifts
+        self._lift = None if lifts is None else lifts * data
+        self.data_norm = norm(data if self._weights is None else data * self._weights)
         self._linearized: tuple[Point, Jacobian] | None = None
+
+    @property
+    def weights_in_use(self) -> Array:
+        """What makes each datum's noise alike, whether it is wild or not."""
+        weights = np.ones(self.data.size) if self.weights is None else self.weights
+        return weights / self.likelihood.deviations
+
+    def weighted(self, values: Array) -> Array:
+        """What has the shape of the data, as a residual before any correlation is taken out."""
+        rows = self._select(values)
+        rows = rows if self._live is None else rows[self._live]
+        return rows if self._weights is None else rows * self._weights
+
+    def weighted_jacobian(self) -> Jacobian:
+        """The same of the last Jacobian."""
+        assert self._raw is not None
+        J = self._raw[1]
+        return scale(J if self._live is None else take_rows(J, self._live), self._weights)
+
+    @property
+    def wild(self) -> Array:
+        return (self._allowed & ~self.likelihood.present).reshape(self.data.shape)
+
+    @property
+    def sigma_unit(self) -> Any:
+        """The user's sigma, per unit of sigma in the whitened residuals."""
+        deviations = self.likelihood.deviations
+        if np.ndim(deviations):
+            deviations = deviations.reshape(self.data.shape)
+        return self.given_unit * deviations
+
+    def noise(self, sigma: float | None) -> Noise:
+        return Noise(sigma, self.m, tails=sum(own.tails for own in self.likelihood.sets))
 
     @property
     def precision(self) -> float:
@@ -124,10 +169,15 @@ class Problem:
 
     def point(self, x: Array, predicted: Array) -> Point:
         residual = self._select(predicted) - self._data
+        residual = residual if self._live is None else residual[self._live]
         misfit = residual_norm = norm(residual)
+        if self._lift is not None:
+            residual -= self._lift
         if self._weights is not None:
             residual *= self._weights
             misfit = norm(residual)
+        if self.likelihood.coupled:
+            misfit = norm(residual := self.likelihood.decorrelate(residual))
         if not misfit < math.inf:
             misfit = residual_norm = math.inf
         return Point(x, predicted, residual, misfit, residual_norm)
@@ -140,28 +190,50 @@ class Problem:
                 good |= self.weights.reshape(good.shape) == 0
             require(good, point.predicted, "model(x0)", "finite (choose another x0)")
             raise ValueError("the residual at x0 is too large to square; rescale the data")
+        self.first = point
         return point
 
     def jacobian(self, point: Point) -> Jacobian:
-        """The weighted Jacobian, kept until another point's is asked for."""
+        """The whitened Jacobian, kept until another point's is asked for."""
         if self._linearized is None or self._linearized[0] is not point:
             self._linearized = None
-            self.njev += 1
-            J = (
-                self._by_differences(point)
-                if self.jac is None
-                else self._from_user(self.jac, point)
-            )
-            self._linearized = (point, J if self._weights is None else scale(J, self._weights))
+            self._plain_jacobian(point)
+            J, mix = self.weighted_jacobian(), self.likelihood.decorrelate
+            if self.likelihood.coupled:
+                J = mix_rows(J, mix, partial(mix, adjoint=True))
+            self._linearized = (point, J)
         return self._linearized[1]
+
+    def _plain_jacobian(self, point: Point) -> Jacobian:
+        """It serves every likelihood."""
+        if not self.is_linearized_at(point):
+            self._raw, self.njev = None, self.njev + 1
+            J = self._from_user(self.jac, point) if self.jac else self._by_differences(point)
+            self._raw = (point.predicted, J)
+        assert self._raw is not None
+        return self._raw[1]
+
+    def is_linearized_at(self, point: Point) -> bool:
+        return self._raw is not None and self._raw[0] is point.predicted
+
+    def foretell(self, point: Point, step: Array | None) -> Array:
+        """The flattened data that the linearization predicts, wild ones too."""
+        predicted = point.predicted.ravel()
+        if step is None:
+            return predicted
+        change = np.zeros(predicted.size * (1 + self.complex))
+        change[... if self._kept is None else self._kept] = self._plain_jacobian(point) @ step
+        parts = change.reshape(-1, predicted.size)
+        return predicted + (parts[0] + 1j * parts[1] if self.complex else parts[0])
 
     @property
     def last_jacobian(self) -> Jacobian | None:
-        return self._linearized and self._linearized[1]
+        """Of all the data that the user gave, at the last point that was linearized."""
+        return self._raw and self._raw[1]
 
     def release(self) -> None:
         """Frees the Jacobian, which a result should not keep alive."""
-        self._linearized = self._differences = None
+        self._linearized = self._raw = self._differences = None
 
     def _from_user(self, jac: Callable[[Array], Any], point: Point) -> Jacobian:
         size = (self.data.size, point.x.size)

@@ -49,7 +49,7 @@ from regtrust._iteration.stepper import Step, Stepper, Trial
 from regtrust._posterior import kinds, posedness
 from regtrust._posterior.base import Choice, Solution, Tolerance
 from regtrust._posterior.evidence import Estimate, Search
-from regtrust._posterior.posteriors import Posteriors
+from regtrust._posterior.posteriors import Posteriors, State
 from regtrust._posterior.refitting import posteriors_for
 from regtrust._priors import build_prior, is_open, reweighted
 from regtrust._priors.parameters import OWN
@@ -96,6 +96,8 @@ class Auto(Method):
         if not self._chooses_norm(setup.stop):
             return RegularizingTR(q=0.7, mu0=1.0)._stepper(setup)
         stepper = _Stepper(setup)
+        if (last := setup.resume) and last.choice and last.state:
+            return stepper.resumed(last.state.posteriors, last.state.u, last.choice.gaussian.key)
         listed = not reweighted(setup.norm) and posedness.looks_like_parameters(setup.problem)
         if not (stepper.may_drop_prior and listed):
             return stepper
@@ -182,6 +184,7 @@ class _Stepper(MethodStepper):
         self.last_full = math.inf  # How far the last step moved, if it was full and in this prior.
         self.ending: Stop | None = None
         self.reconsidered = False
+        self.first_key: Any = None
 
     def propose(self, local: Linearization) -> Step | Stop | Stepper:
         self.point = local.point
@@ -207,7 +210,7 @@ class _Stepper(MethodStepper):
             self.u = self.posteriors.coordinates(local.point)
         prior = self.posteriors.prior
         first = first or prior.absolute
-        key = prior.start if first else self.choice.gaussian.key
+        key = (self.first_key or prior.start) if first else self.choice.gaussian.key
         search = region.search(key, local.point.misfit, problem.m)
         choice = self.posteriors.choose(local.point, self.u, search)
         if choice is None:
@@ -300,11 +303,13 @@ class _Stepper(MethodStepper):
                 return None
             plain = posedness.Regression.at(self.problem, self.point)
         verdict = kinds.reconsider(self.posteriors, self.choice, self.setup.quadratic, plain)
-        return OtherKind(self, verdict, self.u, self._resumed) if verdict else None
+        return OtherKind(self, verdict, self.u, self.resumed) if verdict else None
 
-    def _resumed(self, posteriors: Posteriors, u: Array) -> _Stepper:
+    def resumed(self, posteriors: Posteriors, u: Array, key: Any = None) -> _Stepper:
         other = _Stepper(self.setup)
-        other.posteriors, other.u, other.may_drop_prior = posteriors, u, self.well_posed
+        other.posteriors, other.u, other.first_key = posteriors, u, key
+        other.may_drop_prior = self.well_posed if posteriors.prior.absolute else self.may_drop_prior
+        posteriors.noise = other.noise
         return other
 
     def _end(self, stop: Stop) -> Stop | Stepper:
@@ -330,4 +335,4 @@ class _Stepper(MethodStepper):
         if not hasattr(self, "choice"):
             return None
         sigma = self.posteriors.noise_level(self.point.misfit, self.choice)
-        return Estimate(sigma, self.choice.fit.freedom, self.choice)
+        return Estimate(sigma, self.choice.fit.freedom, self.choice, State(self.posteriors, self.u))

@@ -10,7 +10,7 @@ from regtrust._posterior.evidence import Estimate
 from regtrust._priors import build_prior
 from regtrust._priors.base import Gaussian, Prior
 from regtrust._problem.noise import Noise
-from regtrust._problem.problem import Problem
+from regtrust._problem.problem import Point, Problem
 from regtrust.stopping import Converged, _Rule
 
 
@@ -22,6 +22,8 @@ class Setup:
     norm: Any
     chosen: Gaussian | None = None  # The member of a family of norms, if it is chosen already.
     quadratic: bool = False  # Whether the norm must stay so, for a method that takes no other.
+    start: Point | None = None  # In place of x0.
+    resume: Estimate | None = None  # What the run that ended there had found.
 
     def prior(self, spectral: bool = False) -> Prior:
         return build_prior(self.norm, self.problem.shape, self.problem.units, spectral=spectral)

@@ -83,6 +83,7 @@ def invert_emi(
             model,
             _Datasets(readings, noise),
             executor=executor,
+            noise="white",
             method=method,
             progress=progress and large,
         )
@@ -146,7 +147,11 @@ def _pooled_error(model: Conductivity, readings: Array, typical: float, executor
         {"data": row, "weights": np.where(row > 0, 1 / np.fmax(row, typical), 0)} for row in sample
     ]
     levels = np.array(
-        [r.sigma for r in solve_iter(model, datasets, executor=executor) if r.success]
+        [
+            r.sigma
+            for r in solve_iter(model, datasets, executor=executor, noise="white")
+            if r.success
+        ]
     )
     if levels.size == 0:
         return _FALLBACK_ERROR

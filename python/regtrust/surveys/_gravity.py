@@ -106,7 +106,9 @@ def invert_gravity(
         data = np.concatenate([full.local(data), weight * depths])
 
     large = math.prod(layout.shape) >= _PROGRESS_CELLS
-    result = solve(full, data, sigma=sigma, method=method, progress=progress and large)
+    result = solve(
+        full, data, sigma=sigma, noise="white", method=method, progress=progress and large
+    )
     local = result.predicted if full is model else model(result.x)
     inversion = GravityInversion(
         result, stations, layout, local, boreholes, regional, columns.reference, [source, known]

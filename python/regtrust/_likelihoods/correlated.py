@@ -1,0 +1,201 @@
+"""White noise plus a Matérn field. A mode of wavenumbers kᵢ has a variance in proportion to
+
+    1 + a·(1 + Σ ℓᵢ²kᵢ²)⁻ᵖ,
+
+which on a line is an autoregression for a large a and p = 1. The logarithms of a, p and each ℓ
+maximize Whittle's likelihood of the residual, in which each band of modes counts its spare data.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from regtrust._base.arrays import Array
+from regtrust._likelihoods.base import Independent, Leftover
+from regtrust._likelihoods.scales import Scales
+
+_CLEAR = 10.83  # In −2 log likelihood: the 99.9% point of χ² with one degree of freedom.
+_PER_PARAMETER = 0.1  # What a prior of the wrong shape may leave in the residual, as if correlated.
+_FEWEST = 12  # Spare data. Fewer show no spectrum.
+_HEIGHTS = (1e-3, 1e8)  # Of a: from no field, to a white part of a ten-thousandth of it.
+_ORDERS = (1.0, 8.0)  # Of p: from an autoregression to nearly a Gaussian filter.
+_TYPICAL = 2.8  # Of ℓ: a coefficient of 0.7, which is nearly as likely as any from 0.5 to 0.9.
+_SHORTEST = 0.02  # Of ℓ, in spacings: no correlation along that axis.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Field(Independent):
+    """The level is the standard deviation of both parts together."""
+
+    modes_of: Callable[[Array], Scales]  # Given which data are present.
+    optional: bool
+    logs: Array | None = None  # None while it is white.
+    made: Scales | None = None
+
+    adapts = True
+
+    @cached_property
+    def scales(self) -> Scales:
+        return self.made or self.modes_of(self.present)
+
+    @property
+    def coupled(self) -> bool:
+        return self.logs is not None
+
+    @property
+    def tentative(self) -> bool:
+        return self.optional and self.logs is None
+
+    @property
+    def unasked(self) -> bool:
+        return self.optional and self.coupled
+
+    def _relative(self, logs: Array) -> tuple[Array, Array]:
+        """Each band's variance, over the mean of all; and that mean."""
+        variances = _variances(logs, logs[..., None, 2:], self.scales.middles.T)
+        mean = variances.dot(self.scales.sizes) / self.scales.bands.size
+        return variances / mean[..., None], mean
+
+    @cached_property
+    def gains(self) -> Array:
+        assert self.logs is not None
+        height, order, *lengths = np.exp(self.logs)
+        squares = sum(own**2 * k for own, k in zip(lengths, self.scales.squares, strict=True))
+        return np.sqrt(
+            self._relative(self.logs)[1] / (1 + height * (1 + squares) ** -order)
+        ).ravel()
+
+    def decorrelate(self, v: Array) -> Array:
+        return v if self.logs is None else self.scales.filter(v, self.gains, adjoint=False)
+
+    def adjoint(self, v: Array) -> Array:
+        return v if self.logs is None else self.scales.filter(v, self.gains, adjoint=True)
+
+    def restricted(self, present: Array) -> Independent:
+        if (present == self.present).all():
+            return self
+        return replace(self, present=present, made=None)
+
+    def _variances(self) -> Array:
+        """Of each band."""
+        if self.logs is None:
+            return np.ones(self.scales.sizes.size)
+        return self._relative(self.logs)[0]
+
+    def _whittle(self, left: Leftover) -> _Whittle:
+        scales = self.scales
+        spare = left.spare(scales.share * scales.sizes, scales.analyze, scales.sums)
+        powers = scales.sums(np.square(scales.analyze(left.residual)).sum(axis=0))
+        return _Whittle(powers * self._variances(), spare)
+
+    def guessed(self) -> Field:
+        """A white start would take the field for signal, and then find none left."""
+        return self if self.optional or self.present.sum() < 2 * _FEWEST else self._regressive(True)
+
+    def _regressive(self, axes: Array | bool) -> Field:
+        lengths = np.where(axes, _TYPICAL, np.full(len(self.scales.squares), _SHORTEST))
+        return replace(self, logs=np.log([1e4, 1, *lengths]), made=self.scales)
+
+    def suspicion(self, left: Leftover) -> Independent:
+        """An autoregression, since that is rough, and so cannot stand in for blurred detail."""
+        if not self.tentative or left.residual.size < 2 * _FEWEST or not left.residual.any():
+            return self
+        likelihood = self._whittle(left)
+        fields = map(self._regressive, _patterns(len(self.scales.squares)))
+        return min(fields, key=lambda own: float(likelihood.free(own._variances())))
+
+    def lead(self, left: Leftover, other: Independent) -> float:
+        assert isinstance(other, Field)
+        score = self._whittle(left).free
+        return float(score(other._variances()) - score(self._variances()))
+
+    def refit(self, left: Leftover) -> tuple[Independent, float]:
+        if left.residual.size < _FEWEST or not left.residual.any():
+            return super().refit(left)
+        scales, likelihood, before = self.scales, self._whittle(left), self._variances()
+        spare = likelihood.spare
+        starts = _starts(len(scales.squares), math.log(_longest(scales)))
+        scores = likelihood.free(self._relative(starts)[0])
+        if self.logs is None:
+            margin = _CLEAR + _PER_PARAMETER * (left.residual.size - spare.sum())
+            gain = likelihood.free(before) - scores.min()
+            if spare.sum() < _FEWEST or gain < (margin if self.optional else 2.0):
+                return super().refit(left)
+        start = starts[scores.argmin()] if self.logs is None else self.logs
+        logs, score = self._likeliest(likelihood.free, start)
+        measure = likelihood.free
+        if self.known:  # It stands unless the data reject it decisively.
+            held, worse = self._likeliest(likelihood.held, logs)
+            if worse < score + _CLEAR:
+                logs, measure = held, likelihood.held
+        after = self._relative(logs)[0]
+        level = self.level * (1.0 if self.known else math.sqrt(likelihood.variance(after)))
+        found = replace(self, logs=logs, level=level, made=scales)
+        return found, abs(float(measure(before) - measure(after)))
+
+    def _likeliest(self, measure: Callable[[Array], Array], start: Array) -> tuple[Array, float]:
+        from scipy.optimize import minimize
+
+        def with_slope(logs: Array, step: float = 1e-6) -> tuple[float, Array]:
+            near = logs + step * np.eye(logs.size + 1, logs.size, -1)
+            scores = measure(self._relative(near)[0]) + _doubt(near)
+            return scores[0], (scores[1:] - scores[0]) / step
+
+        lengths = [(_SHORTEST, _longest(self.scales))] * (start.size - 2)
+        found = minimize(with_slope, start, jac=True, bounds=np.log([_HEIGHTS, _ORDERS, *lengths]))
+        return found.x, float(found.fun)
+
+
+class _Whittle:
+    """−2 log likelihood of the bands' `powers`, for rows of variances."""
+
+    def __init__(self, powers: Array, spare: Array) -> None:
+        self._powers, self.spare, self._count = powers, spare, float(spare.sum())
+
+    def variance(self, relative: Array) -> Array:
+        return (1 / relative).dot(self._powers) / self._count
+
+    def held(self, relative: Array) -> Array:
+        return np.log(relative).dot(self.spare) + self._count * self.variance(relative)
+
+    def free(self, relative: Array) -> Array:
+        return np.log(relative).dot(self.spare) + self._count * (
+            np.log(self.variance(relative)) + 1
+        )
+
+
+def _doubt(logs: Array) -> Array:
+    """The fit hides the longest wavelengths, so of otherwise like fields take the least."""
+    return np.logaddexp(0, logs[..., 2:]).mean(axis=-1)
+
+
+def _variances(logs: Array, lengths: Array, squares: Array) -> Array:
+    bends = np.log1p((np.exp(2 * lengths) * squares).sum(axis=-1))
+    return 1 + np.exp(logs[..., :1] - np.exp(logs[..., 1:2]) * bends)
+
+
+def _longest(scales: Scales) -> float:
+    """Of ℓ: a field that is longer than the data is no more than a trend."""
+    return float(scales.middles[scales.middles > 0].min(initial=1.0) ** -0.5)
+
+
+def _patterns(axes: int) -> Array:
+    """Each axis alone, and all together."""
+    return np.unique(np.r_[np.eye(axes), np.ones((1, axes))], axis=0) > 0
+
+
+@lru_cache(maxsize=8)
+def _starts(axes: int, longest: float) -> Array:
+    """A few fields of each length, along all axes and along each alone."""
+    shapes = np.log([(1e4, 1), (10, 1), (1e4, 4), (30, 4), (3, 4)])
+    lengths = [
+        np.where(own, length, math.log(_SHORTEST))
+        for length in np.arange(-0.7, longest, 0.9)
+        for own in _patterns(axes)
+    ]
+    return np.array([[*shape, *own] for shape in shapes for own in lengths])

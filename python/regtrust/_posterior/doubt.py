@@ -1,0 +1,51 @@
+"""Error bars take a wider prior than the fit did, wherever the data chose it.
+
+A chosen prior is sure of more than the data have shown. A smooth one is alike everywhere, while the
+detail that it misses lies where x has relief. A blocky one knows just where each jump is.
+"""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from regtrust._base.arrays import Array
+from regtrust._posterior.base import Choice, Weighted
+from regtrust._posterior.posteriors import Posteriors
+from regtrust._priors.compound import Sum
+from regtrust._priors.graph import Graph
+
+_LEVEL_GROUND = 0.5  # Of the variance, where x has no relief.
+_NEARBY = 0.15  # Of the length that a parameter spans; a blur of it spreads over half of that.
+# Detail is more uneven than the relief that shows it, so the variance goes as the square of the
+# relief's power, up to this power. Past it a lone peak would be doubted more the wider its plain.
+_UNEVEN = 8.0
+
+
+def doubted(posteriors: Posteriors, choice: Choice) -> tuple[Posteriors, Weighted]:
+    problem, gaussian, fit = posteriors.problem, choice.gaussian, choice.likeliest
+    prior, offset = gaussian.prior, posteriors.at.offset
+    sizes, changed = np.ones(offset.size), False
+    for own, entries, modes, _ in prior.leaves():
+        if own.kind != "smooth" or not gaussian.variances[modes].any():
+            continue
+        graph = own.graph()
+        freedom = fit.freedom * graph.size / offset.size
+        power = _relief(graph, offset[entries], _NEARBY * graph.span(freedom))
+        sizes[entries], changed = np.sqrt(_LEVEL_GROUND + power * np.minimum(power, _UNEVEN)), True
+    if changed:
+        problem = copy.copy(problem)
+        problem.x_scale = sizes if problem.x_scale is None else sizes * problem.x_scale
+    if isinstance(prior, Sum) and prior.coupled:
+        gaussian, changed = prior.loosened(offset, fit.freedom).first(), True
+    if changed:
+        posteriors = posteriors.varied(problem, gaussian.prior)
+    return posteriors, Weighted(gaussian, fit.alpha)
+
+
+def _relief(graph: Graph, x: Array, length: float) -> Array:
+    """The local power of x or of its slope, whichever is higher over its mean."""
+    powers = graph.blur(length)(np.array([(x - np.median(x)) ** 2, graph.steepness(x)]))
+    means = powers.mean(axis=1, keepdims=True)
+    return np.maximum((powers / means).max(axis=0), 0) if means.all() else np.ones(x.size)

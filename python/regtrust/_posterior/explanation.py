@@ -1,0 +1,80 @@
+"""What the fit at one point takes of the data and leaves, under one noise after another."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from regtrust._base.arrays import Array
+from regtrust._base.operators import to_dense
+from regtrust._iteration.linear import column_norms
+from regtrust._likelihoods.base import Leftover
+from regtrust._posterior.evidence import Estimate, Search
+from regtrust._posterior.linearized import settle
+from regtrust._problem.problem import Point, Problem
+
+_PASSES = 6  # For each noise. The next noise, or the next run, goes on from there.
+
+
+class Explanation:
+    """It ignores constraints, so that what they cost is not taken for noise.
+
+    It stays where the run last linearized, and so calls no model.
+    """
+
+    def __init__(self, problem: Problem, point: Point, estimate: Estimate) -> None:
+        self.problem, self.estimate, self._point = problem, estimate, point
+        self.regularized = estimate.choice is not None
+        self.predicted = problem.foretell(point, None)
+        self._left: Leftover | None = None
+        if self.regularized:
+            self._posteriors, self._u = estimate.state
+            if not problem.is_linearized_at(point):
+                self._point, self._u = self._posteriors.at.point, self._posteriors.at.u
+
+    @property
+    def variance(self) -> float:
+        choice = self.estimate.choice
+        return choice.likeliest.variance if choice else self.estimate.sigma**2
+
+    def redo(self, sigma: float | None, least_variance: float = 0.0) -> None:
+        """After the problem's likelihood has changed."""
+        problem, choice, self._left = self.problem, self.estimate.choice, None
+        self._point = point = problem.point(self._point.x, self._point.predicted)
+        step = np.zeros(point.x.size)
+        if choice is None:
+            basis, inverse = self._least_squares()
+            step[problem.free] = -(basis @ point.residual) @ inverse
+        else:
+            self._posteriors.noise = problem.noise(sigma)
+            search = Search(choice.gaussian.key, least_variance=least_variance)
+            self._posteriors.counts_excess = False
+            found = settle(self._posteriors, point, self._u, search, _PASSES)
+            self._posteriors.counts_excess = True
+            if found:
+                self.estimate, step = self.estimate._replace(choice=found.choice), found.x - point.x
+        self.predicted = problem.foretell(point, step)
+
+    def relax(self) -> None:
+        """A fit that is held back leaves signal, which would pass for correlated noise."""
+        if self.estimate.choice and self._posteriors.is_strained(self.estimate.choice):
+            self.redo(None)
+
+    def _least_squares(self) -> tuple[Array, Array]:
+        """Orthonormal rows that span what x can change, and the x that gives each."""
+        J = to_dense(self.problem.jacobian(self._point))[:, self.problem.free]
+        sizes = np.maximum(column_norms(J), 1e-300)
+        U, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)
+        seen = values > 1e-14 * values.max(initial=0)
+        return U.T[seen], Vt[seen] / values[seen, None] / sizes
+
+    def leftover(self) -> Leftover:
+        if self._left is None:
+            if (choice := self.estimate.choice) is None:
+                basis, residual = self._least_squares()[0], self._point.residual
+                found = (residual - (basis @ residual) @ basis, basis, None)
+            else:
+                found = self._posteriors.posterior.leftover(choice.for_itself)
+            present = self.problem.likelihood.present
+            rows = (own if own is None else own.reshape(-1, present.sum()) for own in found)
+            self._left = Leftover._make([*rows, self.predicted[present]])
+        return self._left
