@@ -18,7 +18,8 @@ from regtrust._base.arrays import Array
 from regtrust._likelihoods.base import Independent, Leftover
 
 _MANY = 10.0  # A count is then within a third of its own variance.
-_MOST_LOST = 4  # Counts for each parameter. A total that is further off shows a wrong model.
+# Counts for each parameter, and deviations of the total. More than both shows a wrong model.
+_MOST_LOST, _CHANCE = 4, 2
 _TOTAL = 10.0  # A change of the total is worth a run like one of each variance this much larger.
 
 
@@ -55,7 +56,8 @@ class Counts(Independent):
         shape[self.present] *= np.sqrt(np.maximum(left.predicted, freedom / size))
         shape[self.present] **= 0.5
         wanted = self.lift * math.sqrt(total / max(float(left.predicted.sum()), 1e-300))
-        reach = 1 + _MOST_LOST * freedom / (total + _MOST_LOST * freedom)
+        lost = _MOST_LOST * freedom + _CHANCE * math.sqrt(total)
+        reach = 1 + lost / (total + lost)
         lift = min(max(wanted, 1 / reach), reach)
         gain = (
             2 * (np.log(shape / self.shape) ** 2).sum() + size * (_TOTAL * (lift - self.lift)) ** 2
