@@ -120,6 +120,19 @@ def test_a_semidefinite_norm_leaves_its_null_space_free(form, order, n):
     assert rms(plain - blur.truth) < 0.05 and rms(shifted - plain) < 0.3 * rms(plain - blur.truth)
 
 
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array, aslinearoperator])
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_semidefinite_norm_under_a_narrow_kernel(form, order):
+    """Its rank is too high to factor, so the weight is found from solves."""
+    s, D = np.linspace(0, 1, 400), np.diff(np.eye(400), order, axis=0)
+    K = np.exp(-(((s[:, None] - s) / 0.004) ** 2))
+    K, truth, M = K / K.sum(axis=1)[:, None], 3 + np.sin(7 * s) + s, D.T @ D
+    data = K @ truth + 0.02 * np.random.default_rng(0).normal(size=400)
+    result = regtrust.solve(lambda x: K @ x, data, 0 * s, jac=lambda x: form(K), norm=M)
+    swept = (np.linalg.solve(K.T @ K + 10.0**k * M, K.T @ data) for k in np.arange(-2, 7, 0.5))
+    assert result.success and rms(result.x - truth) < 2 * min(rms(x - truth) for x in swept)
+
+
 def positive():
     blur = Blur(n=60, m=80)
     truth = 1e-5 * np.exp(3 * np.sin(5 * np.linspace(0, 1, 60)))

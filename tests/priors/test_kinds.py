@@ -102,14 +102,15 @@ def test_the_kind_is_kept_and_shown(case, tmp_path):
         assert kept.kind == kind and kept.warnings == [] and f"kind: {kind}" in str(kept)
 
 
-def test_two_blocks_get_a_kind_each(tmp_path):
+@pytest.mark.parametrize("second", ["sparse", "auto"])
+def test_two_blocks_get_a_kind_each(second, tmp_path):
     a, b = problems.jumps(8), problems.spikes(1)
     n = a.x0.size
     result = regtrust.solve(
         lambda x: np.r_[a.model(x[:n]) / a.sigma, b.model(x[n:]) / b.sigma],
         np.r_[a.data / a.sigma, b.data / b.sigma],
         np.r_[a.x0, b.x0],
-        norm=Blocks((n, "auto"), (b.x0.size, "sparse")),
+        norm=Blocks((n, "auto"), (b.x0.size, second)),
     )
     assert result.kind == ("blocky", "sparse")
     assert max(a.error(result.x[:n]), b.error(result.x[n:])) < 0.03
@@ -125,6 +126,17 @@ def test_against_penalties_that_know_the_truth(build, oracle, count, target):
     """So few problems leave a ratio uncertain by a fifth; bench.shapes measures it."""
     trials = list(map(build, range(2000, 2000 + count)))
     assert geometric(own.run(False).error / oracle(own) for own in trials) < target
+
+
+@pytest.mark.parametrize("shape", [lambda t: np.exp(-(t**2)), np.tanh], ids=["hill", "front"])
+def test_a_lone_hill_or_front_stays_smooth(shape):
+    s, kinds = np.linspace(0, 1, 150), []
+    K = np.exp(-(((s[:, None] - s) / 0.04) ** 2)) / 10
+    for random in map(np.random.default_rng, range(20)):
+        truth = shape((s - random.uniform(0.3, 0.7)) / random.uniform(0.04, 0.08))
+        data = K @ truth + 0.005 * random.normal(size=s.size)
+        kinds.append(regtrust.solve(lambda x: K @ x, data, 0 * s, jac=lambda x: K).kind)
+    assert kinds.count("smooth") >= 19
 
 
 def test_smooth_truths_stay_smooth():

@@ -149,6 +149,7 @@ def test_a_flat_x_in_no_order_is_noticed(sensors):
     )
     result = trial.solve(False)
     assert "Mesh" in result.warnings[0] and "Mesh" in str(result)
+    assert result.kind == "smooth"  # Its disorder would pass for spikes or jumps.
     assert not trial.solve(False, norm=Mesh(cells.points[new])).warnings
     assert not trial.solve(False, norm="l2").warnings
 

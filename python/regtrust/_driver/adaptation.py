@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._driver.cautions import pull_on_bounds
 from regtrust._driver.outliers import Screening
 from regtrust._iteration.run import Run
 from regtrust._iteration.status import Status, Stop
@@ -34,7 +35,7 @@ _MOSTLY = 0.8  # Without bounds, the ripples beside a peak take up to a fifth of
 # Where a prior suits x poorly, a field explains the data better than the model, and climbs to their
 # own level. True noise grows by less than the first of these, or stays under the second.
 _GROWTH, _OF_THE_DATA = 3.0, 0.5
-_CLEAR = 6.0  # The charge for a correlation: the 99% point of χ², nearly.
+_CLEAR = 3.84  # The charge for a correlation: the 95% point of χ². White noise passes it in 0.3%.
 # What a noise gains lies between its lead under the old fit, and that under its own. The second
 # also counts signal that its plainer fit leaves, and exact evidence weighs it by about this share.
 _OWN_SHARE = 0.25
@@ -69,7 +70,9 @@ def adapt(setup: Setup, robust: bool, run: Callable[[Setup], Outcome]) -> Outcom
             break
         explanation = Explanation(problem, point, found.estimate)
         screened = screening is not None and screening.settle(explanation)
-        changed = _refit(explanation, final) > _WORTH_A_RUN * _steady(problem.m) or screened
+        # A misfit that is mostly the bounds' doing says nothing of the noise.
+        search = final and explanation.regularized and pull_on_bounds(problem, point)[1] < 1 / 2
+        changed = _refit(explanation, search) > _WORTH_A_RUN * _steady(problem.m) or screened
         start = problem.point(point.x, point.predicted)
         if final and not changed:
             if not counted or (scale := _proportion(setup, found)) is None:
@@ -106,12 +109,12 @@ def _steady(size: int) -> float:
     return _STEADY + _STEADY_EACH * size
 
 
-def _refit(explanation: Explanation, final: bool) -> float:
+def _refit(explanation: Explanation, search: bool) -> float:
     """Changes the problem's likelihood, and returns what that gains.
 
-    Correlation that the user has not named is sought only in a `final` fit that has a prior.
+    With `search`, correlation that the user has not named is sought too.
     """
-    problem, search = explanation.problem, final and explanation.regularized
+    problem = explanation.problem
     gain = (problem.likelihood.unsettled and _climb(explanation)) or 0.0
     if not (search and any(own.tentative for own in problem.likelihood.sets)):
         return gain

@@ -80,18 +80,22 @@ def _smooth_share(grid: Array, axis: int) -> float:
     return share if share * math.sqrt(steps.size + 3) > _CHANCE else 0.0
 
 
-def _of_the_bounds(problem: Problem, point: Point) -> Iterator[str]:
-    """A truth that lies on its bounds is not held there: the data must pull it across."""
+def pull_on_bounds(problem: Problem, point: Point) -> tuple[int, float]:
+    """How many entries they hold, and the share of the squared misfit that a step across gains."""
     if problem.bounds is None or problem.last_jacobian is None:
-        return
+        return 0, 0.0
     below, above = (problem.free & (point.x == own) for own in problem.bounds)
-    if 2 * (count := int((below | above).sum())) <= problem.free.sum():
-        return
     J, residual = problem.weighted_jacobian(), problem.weighted(point.predicted - problem.data)
     slope = residual @ J
     image = J @ np.where((below & (slope > 0)) | (above & (slope < 0)), slope, 0.0)
-    gain = (image @ residual / (norm(image) * norm(residual) or math.inf)) ** 2
-    if gain > min(2 * DECISIVE / problem.m, 0.5):
+    share = (image @ residual / (norm(image) * norm(residual) or math.inf)) ** 2
+    return int((below | above).sum()), float(share)
+
+
+def _of_the_bounds(problem: Problem, point: Point) -> Iterator[str]:
+    """A truth that lies on its bounds is not held there: the data must pull it across."""
+    count, share = pull_on_bounds(problem, point)
+    if 2 * count > problem.free.sum() and share > min(2 * DECISIVE / problem.m, 0.5):
         yield (
             f"The bounds hold {count} of {problem.free.sum()} entries of x against the pull of the "
             "data. Check the bounds, and the model's sign and units."

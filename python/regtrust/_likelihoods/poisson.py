@@ -26,6 +26,7 @@ _TOTAL = 10.0  # A change of the total is worth a run like one of each variance 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Counts(Independent):
     counts: Array
+    fitted: bool = False  # Whether the variances come from a fit yet.
 
     adapts = True
 
@@ -49,10 +50,13 @@ class Counts(Independent):
     def refit(self, left: Leftover) -> tuple[Independent, float]:
         """No rate is known to be under one count in the stretch of data that a parameter spans.
 
-        It goes half way, since the prior that is chosen swings with the weights.
+        It goes half way, since the prior that is chosen swings with the weights. But no trace may
+        stay of weights from the counts themselves, which lower every rate by one.
         """
         size, shape = left.predicted.size, self.shape.copy()
         freedom, total = max(size - left.all_spare, 1), float(self.counts[self.present].sum())
+        if not self.fitted:
+            shape[self.present] = np.sqrt(np.maximum(left.predicted, _MANY))
         shape[self.present] *= np.sqrt(np.maximum(left.predicted, freedom / size))
         shape[self.present] **= 0.5
         wanted = self.lift * math.sqrt(total / max(float(left.predicted.sum()), 1e-300))
@@ -62,4 +66,5 @@ class Counts(Independent):
         gain = (
             2 * (np.log(shape / self.shape) ** 2).sum() + size * (_TOTAL * (lift - self.lift)) ** 2
         )
-        return replace(self, shape=shape, lift=lift), 4 * float(gain)  # Of the whole way.
+        whole = 4 * float(gain) if self.fitted else math.inf
+        return replace(self, shape=shape, lift=lift, fitted=True), whole

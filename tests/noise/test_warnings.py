@@ -1,0 +1,43 @@
+"""A success does not hide what the residual shows, and a sound fit has nothing to say."""
+
+import numpy as np
+import pytest
+
+import regtrust
+from bench.noise import problems
+from helpers import Blur
+
+
+def said(result, words):
+    assert result.success and all(own in str(result) for own in result.warnings)
+    return any(words in own for own in result.warnings)
+
+
+@pytest.mark.parametrize("noise", [None, "white"])
+@pytest.mark.parametrize("shape", [(200,), (10, 20)])
+def test_a_wrong_model(noise, shape):
+    s = np.linspace(0, 3, 200).reshape(shape)
+    data = 2 * np.exp(-s) + np.exp(-6 * s) + 0.003 * np.random.default_rng(0).normal(size=shape)
+    wrong = regtrust.solve(lambda p: p[0] * np.exp(-p[1] * s), data, [1.0, 1], noise=noise)
+    right = regtrust.solve(
+        lambda p: p[0] * np.exp(-p[1] * s) + p[2] * np.exp(-p[3] * s), data, [1.0, 1, 1, 4]
+    )
+    assert said(wrong, "mostly smooth") and not right.warnings
+
+
+def test_bounds_that_hold_most_of_x():
+    blur = Blur()
+    assert said(blur.solve(sigma=None, bounds=(0, 1.02)), "The bounds hold")
+    truth = np.maximum(blur.truth, 1.7)  # This one lies on its bound.
+    data = blur.data - blur.model(blur.truth) + blur.model(truth)
+    assert not blur.solve(data=data, x0=0 * truth + 1.7, bounds=(1.7, 9)).warnings
+
+
+def test_a_start_that_already_fits():
+    assert said(Blur().solve(sigma=5.0), "start already fitted")
+    assert not Blur().solve().warnings
+
+
+def test_correct_models_seldom_warn():
+    results = [problems.white(seed)[0].solve(False) for seed in range(600, 700)]
+    assert sum(bool(own.warnings) for own in results) < 3
