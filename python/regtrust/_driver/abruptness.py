@@ -21,6 +21,7 @@ _LONGEST = 0.15  # Of the data. A longer run may as well be a part of the signal
 _SURE_TAPER, _TAPER = 0.3, 0.6
 _MILD = 0.2  # Of a cluster's largest error, as a prediction across a gap may be off.
 _ROUNDS = 4  # Each uncovers the data that wild neighbours had hidden.
+_STRETCH, _LOUD = 9, 3.0  # Data, and a mean square that noise gives so many once in 700 times.
 
 
 def glitches(values: Array) -> Array:
@@ -81,6 +82,17 @@ def tapering(errors: Array, wild: Array, taper: float = _TAPER) -> Iterator[Arra
     for label in 1 + np.argsort(-heights[1:]):
         if found[label]:
             yield np.flatnonzero(labels == label)
+
+
+def turbulent(errors: Array, features: Array) -> Array:
+    """Stretches of large errors, in units of the noise, with their rims, that hold no feature."""
+    from scipy import ndimage
+
+    errors = np.atleast_1d(errors.squeeze())
+    width = 2 * round((_STRETCH ** (1 / errors.ndim) - 1) / 2) + 1
+    loud = ndimage.maximum_filter(ndimage.uniform_filter(errors**2, width) > _LOUD, width)
+    labels = ndimage.label(loud)[0]
+    return loud & ~np.isin(labels, labels[features.reshape(labels.shape)])
 
 
 def bystanders(errors: Array, wild: Array) -> Iterator[Array]:

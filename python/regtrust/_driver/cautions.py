@@ -67,7 +67,7 @@ def _of_the_misfit(problem: Problem, point: Point) -> Iterator[str]:
         if share > _MOSTLY_SMOOTH:
             where = f" in set {k + 1}" * (len(likelihood.sets) > 1)
             ratio = 1 / math.sqrt(max(1 - share, 1e-12))
-            yield _SMOOTH.format(where, ratio, _TAKEN * own.unasked)
+            yield _SMOOTH.format(where, ratio, _TAKEN if own.unasked else "")
 
 
 def _smooth_share(grid: Array, axis: int) -> float:

@@ -5,6 +5,9 @@
    them all. Only the wildest go at a time, and a datum returns once the others predict it.
 3. A narrow feature is not predicted by the rest. So data that taper like one are tried again, and
    so are all together. They stay if the fit can then explain them at the same level of noise.
+4. A fit bends toward a run of wild data, and a smooth one misses jumps and spikes. So whole stretches
+   with large residuals are tried without, and other kinds of prior with the data that were left out.
+   Each such guess stands if it gives all the data, wild ones too, the better score.
 """
 
 from __future__ import annotations
@@ -15,7 +18,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from regtrust._base.arrays import Array
-from regtrust._driver.abruptness import bystanders, glitches, tapering
+from regtrust._driver.abruptness import bystanders, glitches, tapering, turbulent
 from regtrust._likelihoods.base import Leftover
 from regtrust._posterior.explanation import Explanation
 from regtrust._problem.noise import robust_sigma
@@ -27,6 +30,7 @@ _MOST = 0.4  # Of the data: a median needs the rest.
 _PASSES = 40
 _RELEASE, _HELD = 4.0, 0.99  # Of the variance: its fall in a pass, and where that limit binds.
 _RETRIALS = 6  # Each costs a solve, and real data have few features that the rest cannot predict.
+_SWEEPS = 3  # Each reaches further into a run that the fit has followed.
 _TAME = 4.0  # The mean square that a feature's data may add to the misfit, in variances.
 
 
@@ -35,13 +39,16 @@ class Screening:
         self._problem, self._given = problem, problem.likelihood.present
         self._vouched = np.zeros(self._given.size, bool)
         self._tried: set[bytes] = set()
-        values, present = (problem.data.ravel() * problem.weights_in_use)[self._given], self._given
-        wild = [
-            glitches(values[place].real) | glitches(values[place].imag)
-            for _, place in problem.likelihood.used()
-        ]
-        (present := present.copy())[present] = ~np.concatenate(wild)
+        values = (problem.data.ravel() * problem.weights_in_use)[self._given]
+        present = self._given.copy()
+        present[self._given] = ~np.concatenate(
+            [
+                glitches(values[place].real) | glitches(values[place].imag)
+                for _, place in problem.likelihood.used()
+            ]
+        )
         self._use(present)
+        self._first = problem.likelihood.present
 
     def _use(self, present: Array) -> bool:
         if enough := present.sum() >= (1 - _MOST) * self._given.sum():
@@ -52,6 +59,9 @@ class Screening:
         """Whether it has changed which data are used."""
         before = self._problem.likelihood.present
         self._purge(explanation)
+        for _ in range(_SWEEPS):
+            if not self._sweep(explanation):
+                break
         for _ in range(_RETRIALS):
             data = next(self._doubtful(explanation), None)
             if data is None:
@@ -59,12 +69,64 @@ class Screening:
             self._retry(explanation, data)
         return bool((self._problem.likelihood.present != before).any())
 
+    def reconsider(self, smooth: Explanation) -> None:
+        """Takes back data that only a smooth prior could not explain."""
+        problem = self._problem
+        settled = best = problem.likelihood
+        guesses = {own.tobytes(): own for own in (self._first, self._given)}
+        guesses.pop(settled.present.tobytes(), None)
+        if not (guesses and smooth.regularized):
+            return
+        least = self._score((smooth.of_another_kind() or [smooth])[0])
+        for present in guesses.values():
+            self._use(present)
+            smooth.redo(None)
+            if found := smooth.of_another_kind():
+                self._purge(found[0])
+                if (score := self._score(found[0])) < least:
+                    best, least = problem.likelihood, score
+        problem.set_likelihood(best)
+
+    def _sweep(self, explanation: Explanation) -> bool:
+        """Whether it is better to go without whole stretches, until the rest predict them."""
+        problem, before = self._problem, self._problem.likelihood
+        sizes, limits = self._wildness(explanation.leftover(), 0.0)
+        shares = 1.0 * problem.wild.ravel()
+        shares[before.present] = np.minimum(sizes / limits[before.present], 1)
+        swept = turbulent(*(v.reshape(problem.data.shape) for v in (_WILD * shares, self._vouched)))
+        present, score = before.present & ~swept.ravel(), self._score(explanation)
+        if (present == before.present).all() or not self._use(present):
+            return False
+        explanation.redo(None)
+        self._purge(explanation)
+        if (problem.likelihood.present == before.present).all():
+            return False
+        if not (better := self._score(explanation) < score):
+            problem.set_likelihood(before)
+            explanation.redo(None)
+        return better
+
+    def _score(self, explanation: Explanation) -> float:
+        """Each cluster of wild data pays for its place, its offset and its scatter."""
+        from scipy import ndimage
+
+        problem, total = self._problem, explanation.score()
+        wild = problem.wild.ravel()
+        labels = ndimage.label(np.atleast_1d(problem.wild))[0].ravel()[wild] - 1
+        sizes, errors = np.bincount(labels), self._errors(explanation)[wild]
+        for part in (errors.real, errors.imag)[: 1 + problem.complex]:
+            means = np.bincount(labels, part) / sizes
+            spreads = np.bincount(labels, (part - means[labels]) ** 2) / sizes
+            spreads = np.maximum(spreads, explanation.scatter)
+            total += sizes @ np.log(spreads) + np.log1p(sizes * means**2 / spreads).sum()
+        return total + 2 * math.log(wild.size) * sizes.size
+
     def _purge(self, explanation: Explanation) -> None:
         """The noise is let fall by steps, so that the fit cannot leap to the last wild data."""
         seen, least = {self._problem.likelihood.present.tobytes()}, 0.0
         for _ in range(_PASSES):
             held = explanation.regularized and least >= _HELD * explanation.variance
-            present = self._review(explanation, math.sqrt(held * least / _RELEASE))
+            present = self._review(explanation, math.sqrt(least / _RELEASE) if held else 0.0)
             if present.tobytes() not in seen and self._use(present):
                 seen.add(present.tobytes())
             elif not held:
@@ -100,7 +162,8 @@ class Screening:
                 standard = unit * own.normal(part.residual / unit) / np.sqrt(shares)
                 sizes.append(np.abs(standard).max(axis=0))
                 rounding = 100 * problem.precision * problem.data_norm / math.sqrt(count)
-                scale = max(robust_sigma(standard), own.known * unit, rounding, least_scale)
+                given = unit if own.known else 0.0
+                scale = max(robust_sigma(standard), given, rounding, least_scale)
                 limit = scale * _limit(count, spare) or math.inf
             limits.append(np.full(own.present.size, limit))
         return np.concatenate(sizes), np.concatenate(limits)
@@ -118,13 +181,13 @@ class Screening:
                     yield data
 
     def _retry(self, explanation: Explanation, data: Array) -> None:
-        problem, left, before = self._problem, explanation.leftover(), self._problem.likelihood
-        variance, present = np.square(left.residual).sum() / left.all_spare, before.present.copy()
+        problem, before = self._problem, self._problem.likelihood
+        variance, present = explanation.scatter, before.present.copy()
         present[data] = True
         self._use(present)
         explanation.redo(None)
         left = explanation.leftover()
-        excess = np.square(left.residual).sum() / (variance or 1e-300) - left.all_spare
+        excess = np.square(left.residual).sum() / variance - left.all_spare
         if excess <= _TAME * data.size + _WILD * math.sqrt(2 * left.all_spare):
             self._vouched[data] = True
         else:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import copy
+import math
+
 import numpy as np
 
 from regtrust._base.arrays import Array
 from regtrust._base.operators import to_dense
 from regtrust._iteration.linear import column_norms
 from regtrust._likelihoods.base import Leftover
+from regtrust._posterior import kinds
 from regtrust._posterior.evidence import Estimate, Search
 from regtrust._posterior.linearized import settle
 from regtrust._problem.problem import Point, Problem
@@ -53,6 +57,31 @@ class Explanation:
             if found:
                 self.estimate, step = self.estimate._replace(choice=found.choice), found.x - point.x
         self.predicted = problem.foretell(point, step)
+
+    def of_another_kind(self) -> tuple[Explanation, float] | None:
+        """A blocky or sparse one that would replace this, and by how much it wins."""
+        if (choice := self.estimate.choice) is None:
+            return None
+        if (verdict := kinds.reconsider(self._posteriors, choice, False, None)) is None:
+            return None
+        other = copy.copy(self)
+        other._posteriors, other._u = verdict.posteriors, verdict.carry(self._u)
+        other.redo(None)
+        other.estimate = other.estimate._replace(state=None)
+        return other, verdict.gain
+
+    def score(self) -> float:
+        """That by which kinds are compared, for the data in use."""
+        left = self.leftover()
+        size, spare = left.residual.size, left.all_spare
+        places = self._posteriors.place_charge if self.regularized else 0.0
+        return size * math.log(self.scatter) + kinds.OCCAM * (size - spare) + places
+
+    @property
+    def scatter(self) -> float:
+        """The variance that the residual shows."""
+        left = self.leftover()
+        return float(np.square(left.residual).sum()) / left.all_spare or 1e-300
 
     def relax(self) -> None:
         """A fit that is held back leaves signal, which would pass for correlated noise."""

@@ -32,7 +32,7 @@ from regtrust._priors.compound import Sum
 from regtrust._priors.scaled import Scaled, Trend
 from regtrust._priors.sparse import Spikes
 
-_OCCAM = 4.0  # What the evidence charges for a parameter that stands seven of its errors from zero.
+OCCAM = 4.0  # What the evidence charges for a parameter that stands seven of its errors from zero.
 _TREND = 0.02  # Of x's variance, at first. With more, a trend would round the jumps off early.
 _FLANKS = 2.0  # Times its participation ratio, this covers a hill down to a thousandth of its top.
 _FRONT = 0.3  # Enough that two or three steps do not beat one smooth front, while one jump does.
@@ -54,6 +54,7 @@ class Verdict(NamedTuple):
     posteriors: Refitting
     carry: Callable[[Array], Array]  # From the modes of the smooth prior to those of the new one.
     optional: bool = False  # Whether the user would take the smooth fit too.
+    gain: float = 0.0  # If so, by how much it has cleared its margins.
 
 
 class _Piece(NamedTuple):
@@ -84,18 +85,20 @@ def reconsider(
         for k in forced:
             pieces[k] = trials.rival(parts[k], asked[k])
         bar, chosen = trials.run(pieces, math.inf)
+    gain = 0.0
     for k in (k for k, kind in enumerate(asked) if kind == "auto"):
         best = math.inf
         for kind in trials.promising(k, parts[k]):
             own = trials.rival(parts[k], kind)
-            limit = min(best, trials.smooth_score(parts[k], kind, plain, bar) - _MARGINS[kind])
+            needed = trials.smooth_score(parts[k], kind, plain, bar) - _MARGINS[kind]
+            limit = min(best, needed)
             score, found = trials.run(tried := [*pieces[:k], own, *pieces[k + 1 :]], limit)
             if score < limit and trials.is_sharp(tried, parts[k], kind, score):
-                best, chosen, pieces[k] = score, found, own
+                best, chosen, pieces[k], gain = score, found, own, max(gain, needed - score)
         bar = bar if best == math.inf else best
     if forced or smooth.prior.known:
         return chosen or trials.start(pieces)
-    return chosen and chosen._replace(optional=True)
+    return chosen and chosen._replace(optional=True, gain=gain)
 
 
 def _breadth(values: Array) -> float:
@@ -120,7 +123,7 @@ class _Trials:
         if given:
             held = m * math.log(given) + misfit2 / given + freedom
             score = held if estimate < given else min(held, score)
-        return score + _OCCAM * freedom
+        return score + OCCAM * freedom
 
     def smooth_score(
         self, part: Part, kind: str, plain: Regression | None, last: float | None
@@ -132,7 +135,7 @@ class _Trials:
         """
         spectrum, alpha = self._choice.spectrum, self._fit.alpha
         share = part.prior.size / self._smooth.prior.size
-        spared = _OCCAM * _SPARED[kind] * share * (1 - self._relief(part))
+        spared = OCCAM * _SPARED[kind] * share * (1 - self._relief(part))
         if last is not None:
             return last - spared * self._fit.freedom
         fits = (spectrum.at(min(alpha * 2**k, spectrum.highest), 1.0) for k in range(8))
@@ -233,10 +236,8 @@ class _Trials:
         priors = verdict.posteriors.prior.parts
         flat = any(isinstance(own, Spikes) for own in priors)  # Their first pass shows nothing.
         for k, (misfit2, freedoms, converged) in enumerate(verdict.posteriors.passes()):
-            places = (
-                f * own.search_charge(f) for own, f in zip(priors, freedoms, strict=True) if f > 0
-            )
-            last, score = score, self._score(misfit2, freedoms.sum()) + sum(places)
+            places = verdict.posteriors.place_charge
+            last, score = score, self._score(misfit2, freedoms.sum()) + places
             fall = abs(last - score) if k else 0.0
             if k < _FIRST_PASSES:  # They are still near the smooth fit, with its freedom to shed.
                 fall = max(fall, 2 * (self._fit.freedom + 1))

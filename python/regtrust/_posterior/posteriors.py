@@ -44,6 +44,7 @@ class Posteriors:
     """Holds what one iterate's posterior has learnt that spares the next some work."""
 
     posterior: Posterior
+    place_charge = 0.0  # In −2 log likelihood, for saying where any jumps or spikes are.
 
     def __init__(self, problem: Problem, prior: Prior, noise: Noise) -> None:
         self.problem, self.prior, self.noise = problem, prior, noise

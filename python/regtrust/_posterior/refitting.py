@@ -95,6 +95,8 @@ class Refitting(Posteriors):
                 self._refit(found)
             if (found := self._evaluate()) is None:
                 return
+            parts = zip(self.prior.parts, found.freedoms, strict=True)
+            self.place_charge = sum(f * own.search_charge(f) for own, f in parts if f > 0)
             yield Pass(found.misfit2, found.freedoms, not self._warm or self._warm.effort.converged)
             offset = self.prior.synthesize(found.u)
             if self._is_steady(found, offset, last):

@@ -1,0 +1,122 @@
+"""Refits the noise to what a linearized fit leaves, and looks for correlation that was not named."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from regtrust._likelihoods.groups import Likelihood
+from regtrust._posterior.explanation import Explanation
+from regtrust._problem.noise import is_concentrated
+
+_PASSES = 25  # After each run.
+# In −2 log likelihood: no sign of any gain, or else variances that change by under 3%.
+_STEADY, _STEADY_EACH = 0.1, 5e-4
+_WORTH_A_RUN = 10  # Times that. A smaller change of the weights moves x by far less than its error.
+# Where a prior suits x poorly, a field explains the data better than the model, and climbs to their
+# own level. True noise grows by less than the first of these, or stays under the second.
+_GROWTH, _OF_THE_DATA = 3.0, 0.5
+_MOST_UNASKED = 0.7  # Of the data's spread. Past half of their variance, it may as well be signal.
+_CLEAR = 3.84  # The charge for a correlation: the 95% point of χ². White noise passes it in 0.3%.
+# What a noise gains lies between its lead under the old fit, and that under its own. The second
+# also counts signal that its plainer fit leaves, and exact evidence weighs it by about this share.
+_OWN_SHARE = 0.25
+
+
+class _Swallowed(Exception):
+    """A field has grown until it stands in for the signal."""
+
+
+def refit(explanation: Explanation) -> bool:
+    """Gives the problem the likelier noise, and says whether that is worth another run."""
+    problem, estimate = explanation.problem, explanation.estimate
+    if not (first := problem.likelihood).unsettled:
+        return False
+    try:
+        return _climb(explanation) > _WORTH_A_RUN * _steady(problem.m)
+    except _Swallowed:
+        problem.set_likelihood(first)
+        explanation.estimate = estimate
+        return False
+
+
+def discover(explanation: Explanation, other_kinds: bool) -> bool:
+    """Gives the problem a correlation that the data clearly show, if there is one."""
+    problem, estimate = explanation.problem, explanation.estimate
+    white = problem.likelihood
+    try:
+        if any(own.tentative for own in white.sets) and (found := _suspect(explanation, other_kinds)):
+            _climb(found)
+            # Noise is everywhere alike. A misfit in a few places is a feature that the fit lost.
+            if not is_concentrated(found.leftover().residual):
+                return True
+    except _Swallowed:
+        pass
+    problem.set_likelihood(white)
+    explanation.estimate = estimate
+    return False
+
+
+def _steady(size: int) -> float:
+    return _STEADY + _STEADY_EACH * size
+
+
+def _climb(explanation: Explanation) -> float:
+    """Refits until the noise is steady, and returns the gain."""
+    problem, limits, total = explanation.problem, list(_limits(explanation)), 0.0
+    for _ in range(_PASSES):
+        triples = zip(problem.likelihood.used(), _levels(explanation), limits, strict=True)
+        if any(own.coupled and level > limit for (own, _), level, limit in triples):
+            raise _Swallowed
+        likelihood, gain = problem.likelihood.refit(explanation.leftover(), correlations=False)
+        if not gain >= _steady(problem.m):
+            break
+        _adopt(explanation, likelihood)
+        total += gain
+    return total
+
+
+def _levels(explanation: Explanation) -> list[float]:
+    """Of each set, as the data show it where they reject a given one."""
+    likelihood = explanation.problem.likelihood
+    common = math.sqrt(explanation.variance) / likelihood.unit
+    return [common * own.level for own, _ in likelihood.used()]
+
+
+def _limits(explanation: Explanation) -> Iterator[float]:
+    problem, likelihood = explanation.problem, explanation.problem.likelihood
+    data = problem.data.ravel() * (1 if problem.weights is None else problem.weights)
+    for (own, place), level in zip(likelihood.used(), _levels(explanation), strict=True):
+        spread = float(data[likelihood.present][place].std())
+        if own.unasked:
+            yield min(_GROWTH * (own.level if own.known else level), _MOST_UNASKED * spread)
+        else:
+            yield max(_GROWTH * level, _OF_THE_DATA * spread)
+
+
+def _adopt(explanation: Explanation, likelihood: Likelihood) -> None:
+    explanation.problem.set_likelihood(likelihood)
+    explanation.redo(likelihood.unit if likelihood.known and not likelihood.open_levels else None)
+
+
+def _suspect(explanation: Explanation, other_kinds: bool) -> Explanation | None:
+    """The fit under a correlation that the residual shows, or that has been taken for signal."""
+    explanation.relax()
+    problem, left = explanation.problem, explanation.leftover()
+    white, freedom = problem.likelihood, problem.m - left.all_spare
+    shown = white.refit(left)[0]
+    if any(a.coupled and not b.coupled for a, b in zip(shown.sets, white.sets, strict=True)):
+        _adopt(explanation, shown)
+        return explanation
+    other = white.suspicion(left)
+    first = -white.lead(left, other)
+    if not first or first + freedom < _CLEAR:  # A plainer fit saves no more than it has.
+        return None
+    problem.set_likelihood(other)
+    explanation.redo(None)
+    lead = first + _OWN_SHARE * (other.lead(explanation.leftover(), white) - first)
+    if lead > _CLEAR:
+        return explanation
+    # Spikes need so rough a smooth prior that it takes up the noise too, and hides its correlation.
+    found = explanation.of_another_kind() if other_kinds else None
+    return found[0] if found and lead + found[1] > _CLEAR else None
