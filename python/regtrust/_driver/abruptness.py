@@ -84,13 +84,33 @@ def tapering(errors: Array, wild: Array, taper: float = _TAPER) -> Iterator[Arra
             yield np.flatnonzero(labels == label)
 
 
+def bridged(wild: Array) -> Array:
+    """Without gaps of one or two data, as where a feature crosses zero, or a run does by chance."""
+    from scipy import ndimage
+
+    return ndimage.minimum_filter(ndimage.maximum_filter(wild, 3), 3)
+
+
+def _nearby(values: Array) -> tuple[Array, int]:
+    """The mean over a stretch of data about each, and its width."""
+    from scipy.ndimage import uniform_filter
+
+    values = np.atleast_1d(values.squeeze())
+    width = 2 * round((_STRETCH ** (1 / values.ndim) - 1) / 2) + 1
+    return uniform_filter(values, width), width
+
+
+def surrounded(wild: Array) -> Array:
+    """Flat. Amid a run nothing is predicted well, and a datum that seems to fit does so by chance."""
+    return _nearby(1.0 * wild)[0].ravel() > 1 / 2
+
+
 def turbulent(errors: Array, features: Array) -> Array:
     """Stretches of large errors, in units of the noise, with their rims, that hold no feature."""
     from scipy import ndimage
 
-    errors = np.atleast_1d(errors.squeeze())
-    width = 2 * round((_STRETCH ** (1 / errors.ndim) - 1) / 2) + 1
-    loud = ndimage.maximum_filter(ndimage.uniform_filter(errors**2, width) > _LOUD, width)
+    power, width = _nearby(errors**2)
+    loud = ndimage.maximum_filter(power > _LOUD, width)
     labels = ndimage.label(loud)[0]
     return loud & ~np.isin(labels, labels[features.reshape(labels.shape)])
 
@@ -101,6 +121,7 @@ def bystanders(errors: Array, wild: Array) -> Iterator[Array]:
 
     (labels, count), sizes = ndimage.label(wild), np.abs(errors)
     heights = np.r_[0, ndimage.maximum(sizes, labels, np.arange(1, count + 1))]
-    mild = np.where(sizes < _MILD * heights[labels], labels, 0).ravel()
+    mild = np.where(sizes < _MILD * heights[labels], labels, 0)
+    mild = np.where(surrounded(wild & (mild == 0)), 0, mild.ravel())
     for label in np.unique(mild[mild > 0]):
         yield np.flatnonzero(mild == label)

@@ -56,7 +56,7 @@ class _Search:
 
     def __init__(self, setup: Setup, robust: bool, run: Callable[[Setup], Outcome]) -> None:
         self._setup, self._run, self._problem = setup, run, setup.problem
-        self._screening = Screening(setup.problem) if robust else None
+        self._screening = Screening(setup.problem, not setup.quadratic) if robust else None
 
     def fit(self, after: Explanation | None = None, smooth: bool = False, **changes: Any) -> None:
         """From the user's start, or else on from the last run."""
@@ -90,7 +90,7 @@ class _Search:
             screened, changed = self._screens(explanation), correlation.refit(explanation)
             if not (screened or (changed and k == 0)):
                 break
-        if self._screening and not self._setup.quadratic:
+        if self._screening:
             self._screening.reconsider(explanation)
         self.fit(None if self._screening else explanation)
 

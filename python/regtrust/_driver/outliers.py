@@ -18,9 +18,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from regtrust._base.arrays import Array
-from regtrust._driver.abruptness import bystanders, glitches, tapering, turbulent
+from regtrust._driver.abruptness import bridged, bystanders, glitches, surrounded, tapering, turbulent
 from regtrust._likelihoods.base import Leftover
 from regtrust._posterior.explanation import Explanation
+from regtrust._priors.base import DECISIVE
 from regtrust._problem.noise import robust_sigma
 from regtrust._problem.problem import Problem
 
@@ -35,7 +36,8 @@ _TAME = 4.0  # The mean square that a feature's data may add to the misfit, in v
 
 
 class Screening:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, other_kinds: bool) -> None:
+        self._other_kinds = other_kinds  # Whether the prior may be other than smooth.
         self._problem, self._given = problem, problem.likelihood.present
         self._vouched = np.zeros(self._given.size, bool)
         self._tried: set[bytes] = set()
@@ -63,27 +65,28 @@ class Screening:
             if not self._sweep(explanation):
                 break
         for _ in range(_RETRIALS):
-            data = next(self._doubtful(explanation), None)
-            if data is None:
+            if (doubtful := next(self._doubtful(explanation), None)) is None:
                 break
-            self._retry(explanation, data)
+            data, feature = doubtful
+            if self._retry(explanation, data) and feature:
+                self._vouched[data] = True
         return bool((self._problem.likelihood.present != before).any())
 
     def reconsider(self, smooth: Explanation) -> None:
         """Takes back data that only a smooth prior could not explain."""
         problem = self._problem
         settled = best = problem.likelihood
-        guesses = {own.tobytes(): own for own in (self._first, self._given)}
+        guesses = {own.tobytes(): own for own in (self._first | self._vouched, self._given)}
         guesses.pop(settled.present.tobytes(), None)
-        if not (guesses and smooth.regularized):
+        if not (guesses and smooth.regularized and self._other_kinds):
             return
-        least = self._score((smooth.of_another_kind() or [smooth])[0])
+        least = self._score(self._likeliest(smooth))
         for present in guesses.values():
             self._use(present)
             smooth.redo(None)
-            if found := smooth.of_another_kind():
-                self._purge(found[0])
-                if (score := self._score(found[0])) < least:
+            if (other := self._likeliest(smooth)) is not smooth:
+                self._purge(other)
+                if (score := self._score(other)) < least:
                     best, least = problem.likelihood, score
         problem.set_likelihood(best)
 
@@ -101,7 +104,7 @@ class Screening:
         self._purge(explanation)
         if (problem.likelihood.present == before.present).all():
             return False
-        if not (better := self._score(explanation) < score):
+        if not (better := self._score(explanation) < score - DECISIVE):
             problem.set_likelihood(before)
             explanation.redo(None)
         return better
@@ -120,6 +123,10 @@ class Screening:
             spreads = np.maximum(spreads, explanation.scatter)
             total += sizes @ np.log(spreads) + np.log1p(sizes * means**2 / spreads).sum()
         return total + 2 * math.log(wild.size) * sizes.size
+
+    def _likeliest(self, explanation: Explanation) -> Explanation:
+        other = explanation.of_another_kind() if self._other_kinds else None
+        return other[0] if other else explanation
 
     def _purge(self, explanation: Explanation) -> None:
         """The noise is let fall by steps, so that the fit cannot leap to the last wild data."""
@@ -146,7 +153,8 @@ class Screening:
         errors = self._errors(explanation)
         present = self._given & (np.maximum(np.abs(errors.real), np.abs(errors.imag)) <= limits)
         present[used] = wildness <= max(1, _AT_ONCE * wildness.max())
-        return present
+        wild = (self._given & ~present).reshape(self._problem.data.shape)
+        return present & (self._vouched | ~surrounded(wild))
 
     def _wildness(self, left: Leftover, least_scale: float) -> tuple[Array, Array]:
         """The standardized residual of each datum in use, and every datum's limit for it."""
@@ -168,31 +176,36 @@ class Screening:
             limits.append(np.full(own.present.size, limit))
         return np.concatenate(sizes), np.concatenate(limits)
 
-    def _doubtful(self, explanation: Explanation) -> Iterator[Array]:
-        """Sets of wild data that have not been tried again."""
+    def _doubtful(self, explanation: Explanation) -> Iterator[tuple[Array, bool]]:
+        """Sets of wild data that have not been tried again, and whether each is like a feature."""
         problem = self._problem
         wild = np.atleast_1d(problem.wild)
         errors = self._errors(explanation).reshape(wild.shape)
-        for find in (tapering, bystanders):
-            sets = list(find(errors, wild))
+        features = tapering(errors, bridged(wild))
+        for found in (features, bystanders(errors, wild)):
+            sets = [own[wild.flat[own]] for own in found]
             for data in ([np.concatenate(sets)] if sets else []) + sets:
                 if (name := np.sort(data).tobytes()) not in self._tried:
                     self._tried.add(name)
-                    yield data
+                    yield data, found is features
 
-    def _retry(self, explanation: Explanation, data: Array) -> None:
+    def _retry(self, explanation: Explanation, data: Array) -> bool:
         problem, before = self._problem, self._problem.likelihood
         variance, present = explanation.scatter, before.present.copy()
         present[data] = True
         self._use(present)
         explanation.redo(None)
-        left = explanation.leftover()
-        excess = np.square(left.residual).sum() / variance - left.all_spare
-        if excess <= _TAME * data.size + _WILD * math.sqrt(2 * left.all_spare):
-            self._vouched[data] = True
-        else:
-            problem.set_likelihood(before)
-            explanation.redo(None)
+
+        def explains(own: Explanation) -> bool:
+            spare = own.leftover().all_spare
+            excess = spare * (own.scatter / variance - 1)
+            return excess <= _TAME * data.size + _WILD * math.sqrt(2 * spare)
+
+        if explains(explanation) or explains(self._likeliest(explanation)):
+            return True
+        problem.set_likelihood(before)
+        explanation.redo(None)
+        return False
 
 
 def _limit(count: int, spare: float) -> float:
