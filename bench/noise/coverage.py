@@ -100,7 +100,7 @@ def rows(names: list[str], first: int) -> Iterator[list[Any]]:
         build, count = ROWS[name]
         covered, sizes = np.array([measure(build(first + k)) for k in range(count)]).T
         few = f"{np.sum(covered < 0.75)} of {count}"
-        yield [name, f"{covered.mean():.0%}", f"{covered.min():.0%}", few, float(np.median(sizes))]
+        yield [name, f"{covered.mean():.1%}", f"{covered.min():.0%}", few, float(np.median(sizes))]
 
 
 def main() -> None:

@@ -193,6 +193,7 @@ def _result(outcome: Outcome) -> Result:
         stop = stop.adding(f"{wild} wild data were left out.")
     problem.release()
     member = (chosen.prior, chosen.key) if chosen else None
+    scores = estimate.choice.scores if estimate and estimate.choice else {}
     weights = None if problem.weights is None else problem.weights_in_use
     return Result(
         x=problem.to_user(point.x),
@@ -213,5 +214,5 @@ def _result(outcome: Outcome) -> Result:
         _inner_alphas=history.inner_alphas,
         _noise=None if weights is None else level / weights.reshape(problem.data.shape),
         _freedom=estimate.freedom if estimate else None,
-        _uncertainty=Uncertainty(problem, point, level, setup.norm, member, stepper.well_posed),
+        _uncertainty=Uncertainty(problem, point, level, setup.norm, member, stepper.well_posed, scores),
     )

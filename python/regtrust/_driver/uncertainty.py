@@ -8,14 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
 from regtrust._posterior.base import Weighted
-from regtrust._posterior.doubt import doubted
+from regtrust._posterior.doubt import doubted, typical
 from regtrust._posterior.linearized import solve_linearized
 from regtrust._posterior.spread import MOST_DENSE, PriorSpread, Spread
 from regtrust._priors import build_prior
@@ -33,6 +34,7 @@ class Uncertainty:
     norm: Any
     chosen: tuple[Prior, Any] | None  # The family and the key, if the data have chosen them.
     well_posed: bool
+    scores: dict[Any, float] = field(default_factory=dict)  # Of the keys that were compared.
 
     def deviations(self) -> Array:
         with self._spread() as spread:
@@ -118,7 +120,9 @@ class Uncertainty:
         if not self.well_posed:
             given = (self.norm, problem.shape, problem.units)
             prior, key = self.chosen or (build_prior(*given, spectral=True), None)
-            found = solve_linearized(problem, self.point, prior, problem.noise(self.sigma), key)
+            solve = partial(solve_linearized, problem, self.point, prior, problem.noise(self.sigma))
+            if (found := solve(key)) and not as_fitted:
+                found = typical(found, self.scores or found.choice.scores, solve)
         if found is None:
             return Spread(problem, self.point, self.sigma)
         posteriors, choice = found.posteriors, found.choice
