@@ -37,15 +37,13 @@ class Correlated:
 
     def __init__(self, positions: Any = None) -> None:
         if positions is not None:
-            positions = finite_array(positions, "positions")
+            positions = to_array(positions, "positions")
             positions = positions[:, None] if positions.ndim == 1 else positions
             if positions.ndim != 2 or positions.shape[1] > 3:
                 raise ValueError(
                     "positions must have a row of one to three coordinates for each datum, not "
                     f"shape {positions.shape}"
                 )
-            if not np.ptp(positions, axis=0).any():
-                raise ValueError("positions are all the same")
         self.positions = positions
 
     def __repr__(self) -> str:
@@ -102,7 +100,9 @@ class _Covariance:
             raise TypeError(f"{name} must be real; it is that of each part of complex data")
         matrix = finite_array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, name)
         variances = matrix.diagonal()
-        require(variances > 0, variances, f"{name}'s diagonal", "positive, to be positive definite")
+        if variances.min() <= 0:
+            k = variances.argmin()
+            raise ValueError(f"{name} must be positive definite, but [{k}, {k}] is {variances[k]}")
         self.deviations = np.sqrt(variances)
         self.correlations = matrix / self.deviations / self.deviations[:, None]
         symmetric = np.abs(self.correlations - self.correlations.T) <= _ROUNDING

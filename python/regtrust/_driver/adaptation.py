@@ -86,6 +86,8 @@ class _Search:
             known = k and not self._screening
             self.fit(smooth=True, **({} if known else {"noise": self._problem.noise(None)}))
             if (explanation := self._explain()) is None:
+                if self._setup.noise.sigma and not (known or self.found.interrupted):
+                    self.fit()
                 return
             screened, changed = self._screens(explanation), correlation.refit(explanation)
             if not (screened or (changed and k == 0)):

@@ -23,11 +23,14 @@ _UNORDERED = (
     "norm; if of a grid, give it that shape."
 )
 _SMOOTH = (
-    "The misfit is mostly smooth{}, and {:.2g} times its scatter from point to point. Look at "
-    "plot(). {}Check the model, its Jacobian, the bounds and the norm, and try another start."
+    "The misfit is {} smooth{}, and {:.2g} times its scatter from point to point. Look at plot(). "
+    "Check the model, its Jacobian, the bounds and the norm, and try another start. {}"
 )
-_TAKEN = "It was taken for correlated noise; if it is, noise='correlated' says so. "
+_TAKEN = "It was taken for correlated noise; if it is, noise='correlated' says so."
+_IGNORED = "If it is correlated noise, std() is too small without noise='correlated'."
 _MOSTLY_SMOOTH = 0.6  # Of the misfit's square, which is then 1.6 times its scatter.
+_PARTLY_SMOOTH = 0.3  # If that is correlation and is ignored, the errors are a third too small.
+_FEWEST_SPARE = 2.0  # Data. Fewer leave a level uncertain by a factor of three.
 _CHANCE = 2.8  # In standard errors: white noise passes it along an axis in one run of 400.
 _EXACT = 1e-5  # Of the data's own spread. What is left of exact data is smooth, and harmless.
 _ROUNDINGS = 100  # The same, of data that are all alike.
@@ -40,11 +43,13 @@ def cautions(setup: Setup, point: Point, kind: Any, sigma: float, success: bool)
     if success:
         found += [*_of_the_misfit(problem, point), *_of_the_bounds(problem, point)]
         found += _of_the_start(problem, point, sigma) if kind != "none" else []
+        found += _of_the_levels(problem)
     wild, used = int(problem.wild.sum()), int(problem.likelihood.present.sum())
     if wild >= max(_MANY_WILD * (wild + used), _FEWEST_WILD):
         found.append(
             f"{wild} of {wild + used} data were left out as wild. See result.outliers: if they are "
-            "signal that the model or the norm cannot make, use loss='linear'."
+            "signal that the model or the norm cannot make, use loss='linear'; if wild data are "
+            "left, omit them with zeros in weights."
         )
     return found
 
@@ -64,10 +69,12 @@ def _of_the_misfit(problem: Problem, point: Point) -> Iterator[str]:
         grid[:, own.present] = rows
         grid = grid.reshape(len(rows), *own.layout)
         share = max(_smooth_share(grid, axis) for axis in range(1, grid.ndim))
-        if share > _MOSTLY_SMOOTH:
+        if share > (_MOSTLY_SMOOTH if own.coupled else _PARTLY_SMOOTH):
             where = f" in set {k + 1}" * (len(likelihood.sets) > 1)
             ratio = 1 / math.sqrt(max(1 - share, 1e-12))
-            yield _SMOOTH.format(where, ratio, _TAKEN if own.unasked else "")
+            advice = _TAKEN if own.unasked else "" if own.coupled else _IGNORED
+            degree = "mostly" if share > 1 / 2 else "partly"
+            yield _SMOOTH.format(degree, where, ratio, advice).strip()
 
 
 def _smooth_share(grid: Array, axis: int) -> float:
@@ -100,6 +107,15 @@ def _of_the_bounds(problem: Problem, point: Point) -> Iterator[str]:
             f"The bounds hold {count} of {problem.free.sum()} entries of x against the pull of the "
             "data. Check the bounds, and the model's sign and units."
         )
+
+
+def _of_the_levels(problem: Problem) -> Iterator[str]:
+    for k, own in enumerate(sets := problem.likelihood.sets):
+        if len(sets) > 1 and own.spare < _FEWEST_SPARE:
+            yield (
+                f"Set {k + 1} is fitted almost exactly, so its sigma is little more than a guess. "
+                "If you know it, describe that set by White(sigma)."
+            )
 
 
 def _of_the_start(problem: Problem, point: Point, sigma: float) -> Iterator[str]:

@@ -110,6 +110,11 @@ def explain(run: Run, stop: Stop, watch: Watch, estimate: Estimate | None) -> St
     index = stop.iterate if estimate else _last_sensible(run, watch)
     if supported < _ABOUT * run.noise.sigma and not estimate:
         advice = "The data do support this noise level; try method='auto', or a nearer x0."
+    elif np.ndim(run.problem.likelihood.deviations):
+        advice = (
+            f"The data show {supported / run.noise.sigma:.3g} times the noise that was described. "
+            "Check that description, the model, the bounds and x0."
+        )
     else:
         advice = (
             f"The data support sigma = {supported * run.problem.typical_sigma:.3g}, which is "

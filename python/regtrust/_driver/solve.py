@@ -80,8 +80,9 @@ def solve(
         noise. A zero omits a datum, which may be NaN.
     noise : ``"white"``, ``"correlated"``, ``"poisson"``, a covariance matrix, an object from
         `regtrust.noise`, or ``"auto"``, which takes white unless the data clearly show correlation
-        along their axes. That is the default for the default method with its own stop. `sigma` is
-        then the total standard deviation, and `weights` its shape.
+        along their axes. That is the default for the default method with its own stop. A fit that
+        needs no prior stays least squares under it, and warns. `sigma` is the total standard
+        deviation, and `weights` its shape.
     method : a name such as ``"trust-region"``, or an object from `regtrust.methods`.
     stop : a rule from `regtrust.stopping`, or a function of the state that returns None to go on
         or the index of the iterate to return, where the start is 0.

@@ -6,15 +6,16 @@ solution itself would be (Bardsley and Hansen, SIAM Journal on Scientific Comput
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array
+from regtrust._base.arrays import Array, norm
 from regtrust._posterior.base import Weighted
 from regtrust._posterior.doubt import doubted, typical
 from regtrust._posterior.linearized import solve_linearized
@@ -24,6 +25,8 @@ from regtrust._priors.base import Prior
 from regtrust._problem.problem import Point, Problem
 
 _FAR = 5.0  # Deviations. Bounds so far off leave the spread as it is.
+_LEAST = 1e-3  # Of an entry that must stay positive: as good as nothing.
+_VAST = 100.0  # A logarithm that is as good as infinite.
 
 
 @dataclass(eq=False)
@@ -57,18 +60,48 @@ class Uncertainty:
         return (matrix + matrix.T) / 2
 
     def sample(self, count: int, random: np.random.Generator) -> Array:
-        problem = self.problem
+        problem, draws = self.problem, np.empty((count, *self.problem.shape))
+        relative = self._is_linear_in_x()
+        for k, x in enumerate((self._relative() if relative else self)._draws(count, random)):
+            if relative:
+                change = np.maximum(x - self.point.x, _LEAST - 1)
+                x = np.where(problem.logarithmic, self.point.x + np.log1p(change), x)
+            draws[k] = problem.to_user(x)
+        return draws
+
+    def _draws(self, count: int, random: np.random.Generator) -> Iterator[Array]:
         with self._spread() as spread:
             if spread.open.any():
                 raise ValueError(
                     f"the data do not determine entry {spread.open.argmax()} of x, and it has no "
                     "prior, so it cannot be sampled; fix it with bounds, or give a norm"
                 )
-            draws = np.empty((count, *problem.shape))
-            for k, error in enumerate(spread.draws(random, count)):
+            for error in spread.draws(random, count):
                 x = self.point.x + error
-                draws[k] = problem.to_user(spread.nearest(x) if self._breaks(x) else x)
-        return draws
+                yield spread.nearest(x) if self._breaks(x) else x
+
+    def _is_linear_in_x(self) -> bool:
+        """Whether the model is nearer to that than to linear in the logarithms.
+
+        If so, the data forbid the long upper tail of a logarithm that they do not determine.
+        """
+        problem, point = self.problem, self.point
+        if problem.logarithmic is None or problem.project is not None:
+            return False
+        rise = np.random.default_rng(0).uniform(size=point.x.size) ** 2 * problem.logarithmic
+        rise = problem.feasible(point.x + rise) - point.x
+        J, change = problem.jacobian(point), problem.evaluate(point.x + rise).residual
+        in_x, in_logs = (norm(change - point.residual - J @ own) for own in (np.expm1(rise), rise))
+        return in_x < in_logs
+
+    def _relative(self) -> Uncertainty:
+        """The same, but a change of a logarithm stands for a relative change, which is bounded."""
+        problem, x = copy.copy(self.problem), self.point.x
+        bounds = problem.bounds or (np.full(x.size, -np.inf), np.full(x.size, np.inf))
+        changes = (np.maximum(np.expm1(np.minimum(own - x, _VAST)), _LEAST - 1) for own in bounds)
+        lower, upper = map(partial(np.where, problem.logarithmic), (x + c for c in changes), bounds)
+        problem.bounds, problem.constrained = (lower, upper), True
+        return replace(self, problem=problem)
 
     def resolution(self, full: bool) -> Array:
         if full:

@@ -24,14 +24,14 @@ def build_likelihood(
 ) -> Likelihood:
     """For the weighted data, whose every set has the level `sigma` unless that is None."""
     noise, flat = _described(noise), data.ravel()
-    present = np.ones(flat.size, bool) if weights is None else weights > 0
+    weights = np.ones(flat.size) if weights is None else weights
     if not isinstance(noise, Groups):
-        return Likelihood((_one(noise, data, present, sigma, 1.0),), sigma or 1.0)
-    sets, weighted, start = [], flat if weights is None else flat * weights, 0
+        return Likelihood((_one(noise, data, weights, sigma, 1.0),), sigma or 1.0)
+    sets, weighted, start = [], flat * weights, 0
     for shape, own in noise._split(data.shape):
         part = slice(start, start := start + math.prod(shape))
-        guess = _scatter(weighted[part][present[part]])
-        sets.append(_one(own, flat[part].reshape(shape), present[part], sigma, guess))
+        guess = _scatter(weighted[part][weights[part] > 0])
+        sets.append(_one(own, flat[part].reshape(shape), weights[part], sigma, guess))
     return Likelihood(tuple(sets), sigma or 1.0)
 
 
@@ -40,13 +40,13 @@ def _scatter(data: Array) -> float:
     return float(data.std() or np.abs(data).max() or 1.0) if data.size else 1.0
 
 
-def _one(noise: Any, data: Array, present: Array, sigma: float | None, guess: float) -> Independent:
-    found = _kind(noise, data, present, sigma, guess)
+def _one(noise: Any, data: Array, weights: Array, sigma: float | None, guess: float) -> Independent:
+    found = _kind(noise, data, weights, sigma, guess)
     return found if data.ndim < 2 else replace(found, layout=data.shape)
 
 
-def _kind(noise: Any, data: Array, present: Array, sigma: Any, guess: float) -> Independent:
-    level, known = sigma or guess, bool(sigma)
+def _kind(noise: Any, data: Array, weights: Array, sigma: Any, guess: float) -> Independent:
+    level, known, present = sigma or guess, bool(sigma), weights > 0
     if isinstance(noise, White):
         if noise.sigma is None:
             return Independent(present, level, known)
@@ -60,6 +60,9 @@ def _kind(noise: Any, data: Array, present: Array, sigma: Any, guess: float) -> 
         return Given(present, 1.0, True, noise.deviations, correlations=noise.correlations)
     if isinstance(noise, Correlated) and noise.positions is not None:
         _check_count(len(noise.positions), "positions", data.shape)
+        require(np.isfinite(noise.positions) | ~present[:, None], noise.positions, "positions", "finite")
+        if not (present.sum() < 2 or np.ptp(noise.positions[present], axis=0).any()):
+            raise ValueError("positions are all the same")
         scattered = partial(_at_points, noise.positions)
         return Field(present, level, known, modes_of=scattered, optional=False).guessed()
     if noise != "poisson":
@@ -68,6 +71,7 @@ def _kind(noise: Any, data: Array, present: Array, sigma: Any, guess: float) -> 
     if np.iscomplexobj(data):
         raise TypeError("counts must be real, but the data are complex")
     require((data >= 0) | ~present.reshape(data.shape), data, "counts", "at least 0")
+    require((weights == 1) | ~present, weights, "weights", "0 or 1 for counts")
     return Counts.of(data.ravel(), present) if present.any() else Independent(present, 1.0, True)
 
 

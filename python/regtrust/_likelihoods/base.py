@@ -20,7 +20,7 @@ from regtrust._base.arrays import Array, Shape
 
 _MISSED = 1e-9  # Random signs can be orthogonal to a mode, but for rounding.
 # Of a set. One that is fitted more closely says too little of its level, which would fall for ever.
-_LEAST_SHARE = 0.2
+_LEAST_SHARE = 0.05
 _LEAST_SPARE = 0.01  # Of a subspace. Less is not told apart from the error of a linear solve.
 
 
@@ -62,6 +62,7 @@ class Independent:
     shape: Any = 1.0  # For each datum, used or not.
     lift: float = 1.0  # The fit aims at the data times this.
     layout: Shape = field(default=(-1,), kw_only=True)  # The axes of the data.
+    spare: float = field(default=math.inf, kw_only=True)  # Data from which the level was found.
 
     adapts: ClassVar[bool] = False  # Whether more than the level is left to the data.
 
@@ -116,4 +117,4 @@ class Independent:
         variance = float(np.square(left.residual).sum()) / spare
         if spare < size / 2:  # The spare data then fall with the variance.
             variance = max(variance, _LEAST_SHARE * size / spare)
-        return replace(self, level=self.level * (math.sqrt(variance) or 1.0))
+        return replace(self, level=self.level * (math.sqrt(variance) or 1.0), spare=spare)
