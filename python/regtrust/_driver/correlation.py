@@ -10,9 +10,9 @@ from regtrust._posterior.explanation import Explanation
 from regtrust._problem.noise import is_concentrated
 
 _PASSES = 25  # After each run.
-# In −2 log likelihood: no sign of any gain, or else variances that change by under 3%.
-_STEADY, _STEADY_EACH = 0.1, 5e-4
-_WORTH_A_RUN = 10  # Times that. A smaller change of the weights moves x by far less than its error.
+# In −2 log likelihood, a constant and a part for each datum. A climb ends at no sign of any gain, or
+# at variances that change by 1%. One of under 10% moves x by far less than its error.
+_STEADY, _WORTH_A_RUN = (0.1, 5e-5), (1.0, 5e-3)
 # Where a prior suits x poorly, a field explains the data better than the model, and climbs to their
 # own level. True noise grows by less than the first of these, or stays under the second.
 _GROWTH, _OF_THE_DATA = 3.0, 0.5
@@ -33,7 +33,7 @@ def refit(explanation: Explanation) -> bool:
     if not (first := problem.likelihood).unsettled:
         return False
     try:
-        return _climb(explanation) > _WORTH_A_RUN * _steady(problem.m)
+        return _climb(explanation) > _for_all(_WORTH_A_RUN, problem.m)
     except _Swallowed:
         problem.set_likelihood(first)
         explanation.estimate = estimate
@@ -57,8 +57,8 @@ def discover(explanation: Explanation, other_kinds: bool) -> bool:
     return False
 
 
-def _steady(size: int) -> float:
-    return _STEADY + _STEADY_EACH * size
+def _for_all(gain: tuple[float, float], size: int) -> float:
+    return gain[0] + gain[1] * size
 
 
 def _climb(explanation: Explanation) -> float:
@@ -69,7 +69,7 @@ def _climb(explanation: Explanation) -> float:
         if any(own.coupled and level > limit for (own, _), level, limit in triples):
             raise _Swallowed
         likelihood, gain = problem.likelihood.refit(explanation.leftover(), correlations=False)
-        if not gain >= _steady(problem.m):
+        if not gain >= _for_all(_STEADY, problem.m):
             break
         _adopt(explanation, likelihood)
         total += gain

@@ -26,6 +26,9 @@ _HEIGHTS = (1e-3, 1e8)  # Of a: from no field, to a white part of a ten-thousand
 _ORDERS = (1.0, 8.0)  # Of p: from an autoregression to nearly a Gaussian filter.
 _TYPICAL = 2.8  # Of ℓ: a coefficient of 0.7, which is nearly as likely as any from 0.5 to 0.9.
 _SHORTEST = 0.02  # Of ℓ, in spacings: no correlation along that axis.
+# Charges on log p and log ℓ. A high order levels off just where the data cease to show it, and then
+# halves the error bars; a great length would grow without end.
+_PER_ORDER, _PER_LENGTH = 4.0, 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -170,8 +173,8 @@ class _Whittle:
 
 
 def _doubt(logs: Array) -> Array:
-    """The fit hides the longest wavelengths, so of otherwise like fields take the least."""
-    return np.logaddexp(0, logs[..., 2:]).mean(axis=-1)
+    """The fit hides the longest wavelengths, so a prior must say how the spectrum goes on there."""
+    return _PER_ORDER * logs[..., 1] + _PER_LENGTH * np.logaddexp(0, logs[..., 2:]).mean(axis=-1)
 
 
 def _variances(logs: Array, lengths: Array, squares: Array) -> Array:
