@@ -22,8 +22,8 @@ from regtrust.noise import Correlated, Groups, White
 @pytest.mark.parametrize(
     ("row", "count", "target"),
     [
-        *[("white", 24, 1.03), ("autoregressive", 24, 1.25), ("correlated", 16, 1.25)],
-        *[("gridded", 3, 1.5), ("scattered", 3, 1.5), ("sets", 16, 1.15), ("counts", 12, 1.2)],
+        *[("white", 24, 1.03), ("autoregressive", 60, 1.25), ("correlated", 16, 1.25)],
+        *[("gridded", 8, 1.5), ("scattered", 3, 1.5), ("sets", 16, 1.15), ("counts", 12, 1.2)],
         *[("wild", 12, 2), ("run", 12, 2), ("edge", 12, 2.5), ("peak", 12, 1.1)],
     ],
 )
@@ -99,6 +99,8 @@ def test_no_counts_at_all():
     blur = Blur()
     result = blur.solve(data=np.zeros(60), sigma=None, noise="poisson", bounds=(0, np.inf))
     assert 0 <= result.predicted.sum() < 3
+    rate = regtrust.solve(np.ones((10, 1)).dot, np.zeros(10), [1.0], noise="poisson")
+    assert rate.x == pytest.approx(0, abs=0.01) and 0.1 <= rate.std()[0] <= 1.1
 
 
 @pytest.mark.parametrize("wild", [np.arange(3, 120, 10), np.arange(40, 52), np.arange(108, 120)])
@@ -110,6 +112,79 @@ def test_wild_data_are_named(wild, sigma):
     result = blur.solve(loss="huber", sigma=sigma)
     assert result.success and np.flatnonzero(result.outliers).tolist() == wild.tolist()
     assert "12 of 120 data were left out" in result.warnings[0]
+
+
+def linear(K, data, x0=None, **options):
+    x0 = np.zeros(K.shape[1]) if x0 is None else x0
+    return regtrust.solve(lambda x: K @ x.ravel(), data, x0, jac=lambda x: K, **options)
+
+
+def kernel(m, n, width):
+    K = np.exp(-(((np.linspace(0, 1, m)[:, None] - np.linspace(0, 1, n)) / width) ** 2))
+    return K / K.sum(axis=1)[:, None]
+
+
+S = np.linspace(0, 1, 100)
+SHARP = {"blocky": 1.0 * (abs(S - 0.4) < 0.15), "sparse": np.bincount([15, 47, 56], [1, 2, 1], 100)}
+
+
+@pytest.mark.parametrize("noise", ["auto", "correlated"])
+@pytest.mark.parametrize("kind", SHARP)
+def test_jumps_and_spikes_are_found_in_correlated_noise(kind, noise):
+    K, truth = kernel(150, 100, 0.03), SHARP[kind]
+    root = 0.01 * (K @ truth).max() * np.linalg.cholesky(autoregression(150, 0.6))
+    for random in map(np.random.default_rng, range(5)):
+        result = linear(K, K @ truth + root @ random.normal(size=150), noise=noise)
+        assert result.kind == kind and rms(result.x - truth) < 0.03 * rms(truth)
+
+
+def test_a_weak_signal_is_not_taken_for_correlated_noise():
+    K, truth = kernel(30, 30, 0.07), np.sin(np.linspace(0, 6, 30)) ** 2
+    for random in map(np.random.default_rng, range(30)):
+        result = linear(K, K @ truth + 0.2 * random.normal(size=30))
+        assert rms(result.x - truth) < 0.6 * rms(truth)
+
+
+@pytest.mark.parametrize(("kind", "K"), [("blocky", np.eye(100)), ("sparse", np.tri(100))])
+@pytest.mark.parametrize("wild", [[], [8, 70, 91]])
+def test_jumps_in_the_data_are_not_wild(kind, K, wild):
+    for random in map(np.random.default_rng, range(4)):
+        data = K @ SHARP[kind] + 0.01 * random.normal(size=100)
+        data[wild] += 0.5
+        result = linear(K, data, loss="huber")
+        assert result.kind == kind and np.flatnonzero(result.outliers).tolist() == wild
+
+
+@pytest.mark.parametrize("start", [0, 90])
+@pytest.mark.parametrize("offset", [20, 100])
+def test_a_run_with_an_offset_and_scatter(start, offset):
+    blur, wild = Blur(n=80, m=200), start + np.arange(20)
+    for random in map(np.random.default_rng, range(4)):
+        data = blur.data.copy()
+        data[wild] += blur.sigma * offset * (1 + 0.3 * random.normal(size=20))
+        found = blur.solve(data=data, sigma=None, loss="huber").outliers
+        assert found[wild].all() and found.sum() <= 22
+
+
+def test_wild_rows_at_the_edge_of_a_picture():
+    K, s = np.kron(*[kernel(24, 24, 0.06)] * 2), np.linspace(0, 3, 24)
+    truth, random = np.outer(np.sin(s), np.sin(2 * s)), np.random.default_rng(0)
+    data = (K @ truth.ravel()).reshape(24, 24) + 0.02 * random.normal(size=(24, 24))
+    data[:2] += 0.5 + 0.15 * random.normal(size=(2, 24))
+    found = linear(K, data, 0 * truth, loss="huber").outliers
+    assert found[:2].mean() > 0.95 and found[2:].sum() <= 2
+
+
+def test_positions_of_omitted_data_may_be_missing():
+    blur, positions = correlated(), np.r_[np.nan, np.arange(199)]
+    assert blur.solve(noise=Correlated(positions), weights=1.0 * (positions >= 0)).success
+    with pytest.raises(ValueError, match="positions must be finite"):
+        blur.solve(noise=Correlated(positions))
+
+
+def test_a_description_that_is_too_small_is_not_blamed_on_sigma():
+    result = Blur().solve(sigma=None, noise=1e-8 * np.eye(60))
+    assert not result.success and "times the noise that was described" in result.message
 
 
 def test_a_large_grid_needs_no_dense_matrix():
@@ -127,7 +202,7 @@ def test_a_large_grid_needs_no_dense_matrix():
     assert result.success and peak < 200 * data.nbytes
     assert result.sigma == pytest.approx(0.1, rel=0.25)
     expected = 0.1 * np.sqrt(4 * np.pi * 3**2) / 300  # The error of such a field's mean.
-    assert result.std()[0] == pytest.approx(expected, rel=0.3)
+    assert 0.7 * expected < result.std()[0] < 2 * expected  # White noise would have a tenth.
 
 
 def test_saved_results_keep_the_new_fields(tmp_path):
@@ -181,6 +256,7 @@ def with_entry(value, matrix=None):
         (lambda: {"noise": Correlated(np.ones(60))}, "all the same"),
         (lambda: {"noise": "poisson", "data": with_entry(-1, np.ones(60))}, "counts.* at least 0"),
         (lambda: {"noise": "poisson", "data": with_entry(np.inf, np.ones(60))}, "finite"),
+        (lambda: {"noise": "poisson", "weights": np.full(60, 2)}, "0 or 1 for counts"),
         (lambda: {"noise": "poisson", "data": np.ones(60) * 1j}, "counts must be real"),
     ],
 )

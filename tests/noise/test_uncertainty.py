@@ -138,8 +138,36 @@ def test_the_faces_agree_under_every_prior_and_method(name):
     assert (result.sample(2) != result.sample(2)).any()
 
 
-def ball(x):
-    return x * min(1, 3 / np.linalg.norm(x)) if x.any() else x
+def test_draws_of_logarithms_fit_the_data():
+    """Between the peaks the logarithm is hardly determined, but it cannot be large."""
+    s = np.linspace(0, 1, 80)
+    K, truth = np.exp(-(((s[:, None] - s) / 0.05) ** 2)), 0.3 + 30 * np.sin(6 * s) ** 40
+    counts = np.random.default_rng(0).poisson(K @ truth)
+    result = regtrust.solve(K.dot, counts, 0 * s + 3, jac=lambda x: K, noise="poisson", log=True)
+    draws, error = result.sample(200, seed=0), result.covariance().sum() ** 0.5
+    assert draws.min() > 0 and abs(draws.sum(axis=1).mean() - result.x.sum()) < error
+    assert draws.sum(axis=1).std() == pytest.approx(error, rel=0.2)
+
+
+def test_draws_are_lognormal_for_a_model_that_is_linear_in_the_logarithms():
+    J, data = np.vander(np.linspace(0, 1, 20), 2), np.linspace(1, 2, 20)
+    result = regtrust.solve(lambda x: J @ np.log(x), data, [1.0, 1], sigma=0.8, log=True)
+    logs = np.log(result.sample(4000, seed=0) / result.x)
+    assert logs.std(axis=0) == pytest.approx(result.std() / result.x, rel=0.05)
+    assert np.abs(logs.mean(axis=0)).max() < 0.03
+
+
+@pytest.mark.parametrize(
+    "shape", [lambda s: np.sin(6 * s) ** 2, lambda s: 1.0 * (abs(s - 0.4) < 0.15)]
+)
+def test_few_parameters_leave_the_prior_in_doubt(shape):
+    s = np.linspace(0, 1, 80)
+    K, truth, covered = np.exp(-np.outer(np.geomspace(0.5, 50, 100), s)), shape(s), []
+    for random in map(np.random.default_rng, range(8)):
+        data = K @ truth + 0.01 * (K @ truth).max() * random.normal(size=100)
+        result = regtrust.solve(K.dot, data, 0 * s, jac=lambda x: K)
+        covered.append(np.abs(result.x - truth) < 2 * result.std())
+    assert np.mean(covered) > 0.8
 
 
 @pytest.mark.parametrize("n", [60, 400])
@@ -197,7 +225,7 @@ def test_past_the_dense_limit():
 @pytest.mark.parametrize("row", ["smooth", "jumps", "beside", "correlated"])
 def test_coverage(row):
     covered, sizes = np.array(
-        [coverage.measure(coverage.ROWS[row][0](k)) for k in range(500, 508)]
+        [coverage.measure(coverage.ROWS[row][0](k)) for k in range(500, 512)]
     ).T
     assert covered.mean() > 0.88 and np.median(sizes) < 3
 

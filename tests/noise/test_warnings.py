@@ -6,6 +6,8 @@ import pytest
 import regtrust
 from bench.noise import problems
 from helpers import Blur
+from reference.likelihoods import autoregression
+from regtrust.noise import Groups
 
 
 def said(result, words):
@@ -23,6 +25,27 @@ def test_a_wrong_model(noise, shape):
         lambda p: p[0] * np.exp(-p[1] * s) + p[2] * np.exp(-p[3] * s), data, [1.0, 1, 1, 4]
     )
     assert said(wrong, "mostly smooth") and not right.warnings
+
+
+def test_a_curve_fit_with_correlated_noise():
+    s, random = np.linspace(0, 4, 150), np.random.default_rng(0)
+    data = random.multivariate_normal(
+        3 * np.exp(-s), 1e-3 * autoregression(150, 0.55), method="cholesky"
+    )
+    plain, named = (
+        regtrust.solve(lambda p: p[0] * np.exp(-p[1] * s), data, [1.0, 2], noise=noise)
+        for noise in (None, "correlated")
+    )
+    assert said(plain, "too small without noise='correlated'") and not named.warnings
+    assert named.std() / plain.std() == pytest.approx([(1.55 / 0.45) ** 0.5] * 2, rel=0.3)
+
+
+def test_a_set_that_is_fitted_exactly():
+    blur = Blur(m=100, sigma=0.1)
+    data = np.r_[blur.data, blur.truth[::4] + 1e-4 * np.random.default_rng(1).normal(size=10)]
+    noise = Groups((100, "white"), (10, "white"))
+    result = regtrust.solve(lambda x: np.r_[blur.model(x), x[::4]], data, blur.x0, noise=noise)
+    assert said(result, "Set 2 is fitted almost exactly")
 
 
 def test_bounds_that_hold_most_of_x():

@@ -22,8 +22,11 @@ from regtrust._posterior.evidence import Estimate
 from regtrust._posterior.explanation import Explanation
 from regtrust.methods._base import MethodStepper, Setup
 
-_RUNS = 5  # Of each phase. Most need two, and with a limit two noises that are as likely cannot cycle.
+_RUNS = (
+    5  # Of each phase. Most need two, and with a limit two noises that are as likely cannot cycle.
+)
 _MOSTLY = 0.8  # Without bounds, the ripples beside a peak take up to a fifth of it.
+_FLOOR = 2.0  # Times the mean. With less, the first fit's ripples would be built into the prior.
 
 
 class Outcome(NamedTuple):
@@ -127,7 +130,7 @@ class _Search:
         positive = np.maximum(point.x, 0)
         if choice.gaussian.prior.kind != "smooth" or point.x.sum() <= _MOSTLY * positive.sum():
             return False
-        problem.x_scale = positive + positive.mean()
+        problem.x_scale = positive + _FLOOR * positive.mean()
         self._setup = replace(self._setup, quadratic=True)
         self.fit(start=problem.point(point.x, point.predicted))
         return True

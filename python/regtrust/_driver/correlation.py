@@ -45,7 +45,9 @@ def discover(explanation: Explanation, other_kinds: bool) -> bool:
     problem, estimate = explanation.problem, explanation.estimate
     white = problem.likelihood
     try:
-        if any(own.tentative for own in white.sets) and (found := _suspect(explanation, other_kinds)):
+        if any(own.tentative for own in white.sets) and (
+            found := _suspect(explanation, other_kinds)
+        ):
             _climb(found)
             # Noise is everywhere alike. A misfit in a few places is a feature that the fit lost.
             if not is_concentrated(found.leftover().residual):

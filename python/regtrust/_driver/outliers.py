@@ -18,7 +18,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from regtrust._base.arrays import Array
-from regtrust._driver.abruptness import bridged, bystanders, glitches, surrounded, tapering, turbulent
+from regtrust._driver.abruptness import (
+    bridged,
+    bystanders,
+    glitches,
+    surrounded,
+    tapering,
+    turbulent,
+)
 from regtrust._likelihoods.base import Leftover
 from regtrust._posterior.explanation import Explanation
 from regtrust._priors.base import DECISIVE

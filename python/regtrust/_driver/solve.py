@@ -215,5 +215,7 @@ def _result(outcome: Outcome) -> Result:
         _inner_alphas=history.inner_alphas,
         _noise=None if weights is None else level / weights.reshape(problem.data.shape),
         _freedom=estimate.freedom if estimate else None,
-        _uncertainty=Uncertainty(problem, point, level, setup.norm, member, stepper.well_posed, scores),
+        _uncertainty=Uncertainty(
+            problem, point, level, setup.norm, member, stepper.well_posed, scores
+        ),
     )

@@ -60,7 +60,9 @@ def _kind(noise: Any, data: Array, weights: Array, sigma: Any, guess: float) -> 
         return Given(present, 1.0, True, noise.deviations, correlations=noise.correlations)
     if isinstance(noise, Correlated) and noise.positions is not None:
         _check_count(len(noise.positions), "positions", data.shape)
-        require(np.isfinite(noise.positions) | ~present[:, None], noise.positions, "positions", "finite")
+        require(
+            np.isfinite(noise.positions) | ~present[:, None], noise.positions, "positions", "finite"
+        )
         if not (present.sum() < 2 or np.ptp(noise.positions[present], axis=0).any()):
             raise ValueError("positions are all the same")
         scattered = partial(_at_points, noise.positions)
