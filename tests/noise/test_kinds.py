@@ -23,7 +23,7 @@ from regtrust.noise import Correlated, Groups, White
     ("row", "count", "target"),
     [
         *[("white", 24, 1.03), ("autoregressive", 60, 1.25), ("correlated", 16, 1.25)],
-        *[("gridded", 8, 1.5), ("scattered", 3, 1.5), ("sets", 16, 1.15), ("counts", 12, 1.2)],
+        *[("gridded", 16, 1.5), ("scattered", 3, 1.5), ("sets", 16, 1.15), ("counts", 12, 1.2)],
         *[("wild", 12, 2), ("run", 12, 2), ("edge", 12, 2.5), ("peak", 12, 1.1)],
     ],
 )

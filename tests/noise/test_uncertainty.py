@@ -219,7 +219,7 @@ def test_past_the_dense_limit():
             call()
     assert rms(result.sample(10, seed=5) - result.x) == pytest.approx(rms(result.std()), rel=0.2)
     assert result.resolution().sum() == pytest.approx(result.freedom, rel=0.2)
-    assert 0.88 < np.mean(np.abs(result.x - truth) < 2 * result.std())
+    assert np.mean(np.abs(result.x - truth) < 2 * result.std()) > 0.88
 
 
 @pytest.mark.parametrize("row", ["smooth", "jumps", "beside", "correlated"])

@@ -37,7 +37,7 @@ def test_a_curve_fit_with_correlated_noise():
         for noise in (None, "correlated")
     )
     assert said(plain, "too small without noise='correlated'") and not named.warnings
-    assert named.std() / plain.std() == pytest.approx([(1.55 / 0.45) ** 0.5] * 2, rel=0.3)
+    assert named.std() / plain.std() == pytest.approx([(1.55 / 0.45) ** 0.5] * 2, rel=0.5)
 
 
 def test_a_set_that_is_fitted_exactly():

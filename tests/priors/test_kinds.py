@@ -112,7 +112,8 @@ def test_two_blocks_get_a_kind_each(second, tmp_path):
         np.r_[a.x0, b.x0],
         norm=Blocks((n, "auto"), (b.x0.size, second)),
     )
-    assert result.kind == ("blocky", "sparse")
+    # A spike is also two jumps.
+    assert result.kind in [("blocky", "sparse"), ("blocky", second.replace("auto", "blocky"))]
     assert max(a.error(result.x[:n]), b.error(result.x[n:])) < 0.03
     result.save(tmp_path / "result.npz")
     assert regtrust.load(tmp_path / "result.npz").kind == result.kind

@@ -101,7 +101,7 @@ def _nearby(values: Array) -> tuple[Array, int]:
 
 
 def surrounded(wild: Array) -> Array:
-    """Flat. Amid a run nothing is predicted well, and a datum that seems to fit does so by chance."""
+    """Flat. Amid a run nothing is predicted well, and a datum that fits does so by chance."""
     return _nearby(1.0 * wild)[0].ravel() > 1 / 2
 
 

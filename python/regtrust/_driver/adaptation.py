@@ -61,15 +61,14 @@ class _Search:
         self._setup, self._run, self._problem = setup, run, setup.problem
         self._screening = Screening(setup.problem, not setup.quadratic) if robust else None
 
-    def fit(self, after: Explanation | None = None, smooth: bool = False, **changes: Any) -> None:
+    def fit(self, after: Explanation | None = None, **changes: Any) -> None:
         """From the user's start, or else on from the last run."""
         setup, problem = self._setup, self._problem
+        changes.setdefault("noise", problem.noise(setup.noise.sigma and problem.likelihood.unit))
         if after:
             point = self.found.run.point
-            changes = {"start": problem.point(point.x, point.predicted), "resume": after.estimate}
-        noise = problem.noise(problem.likelihood.unit if setup.noise.sigma else None)
-        given = {"noise": noise, "quadratic": smooth or setup.quadratic} | changes
-        self.found = self._run(replace(setup, **given))
+            changes |= {"start": problem.point(point.x, point.predicted), "resume": after.estimate}
+        self.found = self._run(replace(setup, **changes))
 
     def _explain(self) -> Explanation | None:
         found = self.found
@@ -85,19 +84,22 @@ class _Search:
 
         A given level holds only once the weights are about right.
         """
+        self.fit(quadratic=True, noise=self._problem.noise(None))
         for k in range(_RUNS):
-            known = k and not self._screening
-            self.fit(smooth=True, **({} if known else {"noise": self._problem.noise(None)}))
             if (explanation := self._explain()) is None:
-                if self._setup.noise.sigma and not (known or self.found.interrupted):
+                if self._setup.noise.sigma and not self.found.interrupted:
                     self.fit()
                 return
             screened, changed = self._screens(explanation), correlation.refit(explanation)
-            if not (screened or (changed and k == 0)):
-                break
-        if self._screening:
-            self._screening.reconsider(explanation)
-        self.fit(None if self._screening else explanation)
+            if k == _RUNS - 1 or not (screened or (changed and k == 0)):
+                if self._screening:
+                    self._screening.reconsider(explanation)
+                self.fit(None if self._screening else explanation)
+                return
+            if self._screening:
+                self.fit(quadratic=True, noise=self._problem.noise(None))
+            else:
+                self.fit(quadratic=True)
 
     def settle(self) -> None:
         problem, white = self._problem, None
@@ -115,7 +117,7 @@ class _Search:
             if discovered and not screened:
                 white = (last, before)
             # A fit that took noise for signal is a worse start than the user's.
-            misled = k == 0 and before.coupled and last.stepper.kind in ("blocky", "sparse")
+            misled = k == 0 and before.coupled and explanation.sharp
             self.fit(None if screened or discovered or misled else explanation)
         if white and white[0].stop.status.success and not self.found.stop.status.success:
             self.found = white[0]  # The correlation that it showed was not borne out.

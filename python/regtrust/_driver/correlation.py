@@ -1,4 +1,4 @@
-"""Refits the noise to what a linearized fit leaves, and looks for correlation that was not named."""
+"""Refits the noise to what a linearized fit leaves, and looks for unnamed correlation."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from regtrust._posterior.explanation import Explanation
 from regtrust._problem.noise import is_concentrated
 
 _PASSES = 25  # After each run.
-# In −2 log likelihood, a constant and a part for each datum. A climb ends at no sign of any gain, or
-# at variances that change by 1%. One of under 10% moves x by far less than its error.
+# In −2 log likelihood, a constant and a part for each datum. A climb ends at no sign of any gain,
+# or at variances that change by 1%. Under 10% moves x by far less than its error.
 _STEADY, _WORTH_A_RUN = (0.1, 5e-5), (1.0, 5e-3)
 # Where a prior suits x poorly, a field explains the data better than the model, and climbs to their
 # own level. True noise grows by less than the first of these, or stays under the second.
@@ -106,11 +106,10 @@ def _suspect(explanation: Explanation, other_kinds: bool) -> Explanation | None:
     explanation.relax()
     problem, left = explanation.problem, explanation.leftover()
     white, freedom = problem.likelihood, problem.m - left.all_spare
-    shown = white.refit(left)[0]
+    shown, other = white.refit(left)[0], white.suspicion(left)
     if any(a.coupled and not b.coupled for a, b in zip(shown.sets, white.sets, strict=True)):
-        _adopt(explanation, shown)
+        _adopt(explanation, other if other.coupled else shown)  # What the fit left is too little.
         return explanation
-    other = white.suspicion(left)
     first = -white.lead(left, other)
     if not first or first + freedom < _CLEAR:  # A plainer fit saves no more than it has.
         return None
@@ -121,4 +120,10 @@ def _suspect(explanation: Explanation, other_kinds: bool) -> Explanation | None:
         return explanation
     # Spikes need so rough a smooth prior that it takes up the noise too, and hides its correlation.
     found = explanation.of_another_kind() if other_kinds else None
-    return found[0] if found and lead + found[1] > _CLEAR else None
+    if not (found and lead + found[1] > _CLEAR):
+        return None
+    _adopt(explanation, white)
+    if explanation.of_another_kind():  # Then the model has already refused it.
+        return None
+    problem.set_likelihood(other)
+    return found[0]

@@ -5,9 +5,9 @@
    them all. Only the wildest go at a time, and a datum returns once the others predict it.
 3. A narrow feature is not predicted by the rest. So data that taper like one are tried again, and
    so are all together. They stay if the fit can then explain them at the same level of noise.
-4. A fit bends toward a run of wild data, and a smooth one misses jumps and spikes. So whole stretches
-   with large residuals are tried without, and other kinds of prior with the data that were left out.
-   Each such guess stands if it gives all the data, wild ones too, the better score.
+4. A fit bends toward a run of wild data, and a smooth one misses jumps and spikes. So it is tried
+   without whole stretches of large residuals, and under other kinds of prior with the data that
+   were left out. Such a guess stands if it gives all the data, wild ones too, the better score.
 """
 
 from __future__ import annotations
@@ -156,12 +156,14 @@ class Screening:
         """Which data to use next."""
         used = self._problem.likelihood.present
         sizes, limits = self._wildness(explanation.leftover(), least_scale)
-        wildness = np.where(self._vouched[used], 0, sizes / limits[used])
+        # A prior with jumps or spikes needs no excuse for a feature, so what it leaves is wild.
+        vouched = self._vouched & (not explanation.sharp)
+        wildness = np.where(vouched[used], 0, sizes / limits[used])
         errors = self._errors(explanation)
         present = self._given & (np.maximum(np.abs(errors.real), np.abs(errors.imag)) <= limits)
         present[used] = wildness <= max(1, _AT_ONCE * wildness.max())
         wild = (self._given & ~present).reshape(self._problem.data.shape)
-        return present & (self._vouched | ~surrounded(wild))
+        return present & (vouched | ~surrounded(wild))
 
     def _wildness(self, left: Leftover, least_scale: float) -> tuple[Array, Array]:
         """The standardized residual of each datum in use, and every datum's limit for it."""

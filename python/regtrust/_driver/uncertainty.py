@@ -61,11 +61,13 @@ class Uncertainty:
 
     def sample(self, count: int, random: np.random.Generator) -> Array:
         problem, draws = self.problem, np.empty((count, *self.problem.shape))
-        relative = self._is_linear_in_x()
-        for k, x in enumerate((self._relative() if relative else self)._draws(count, random)):
-            if relative:
+        logs = problem.logarithmic if self._is_linear_in_x() else None
+        for k, x in enumerate(
+            (self if logs is None else self._relative(logs))._draws(count, random)
+        ):
+            if logs is not None:
                 change = np.maximum(x - self.point.x, _LEAST - 1)
-                x = np.where(problem.logarithmic, self.point.x + np.log1p(change), x)
+                x = np.where(logs, self.point.x + np.log1p(change), x)
             draws[k] = problem.to_user(x)
         return draws
 
@@ -94,12 +96,14 @@ class Uncertainty:
         in_x, in_logs = (norm(change - point.residual - J @ own) for own in (np.expm1(rise), rise))
         return in_x < in_logs
 
-    def _relative(self) -> Uncertainty:
+    def _relative(self, logs: Array) -> Uncertainty:
         """The same, but a change of a logarithm stands for a relative change, which is bounded."""
         problem, x = copy.copy(self.problem), self.point.x
         bounds = problem.bounds or (np.full(x.size, -np.inf), np.full(x.size, np.inf))
-        changes = (np.maximum(np.expm1(np.minimum(own - x, _VAST)), _LEAST - 1) for own in bounds)
-        lower, upper = map(partial(np.where, problem.logarithmic), (x + c for c in changes), bounds)
+        lower, upper = (
+            np.where(logs, x + np.clip(np.exp(np.minimum(own - x, _VAST)), _LEAST, None) - 1, own)
+            for own in bounds
+        )
         problem.bounds, problem.constrained = (lower, upper), True
         return replace(self, problem=problem)
 

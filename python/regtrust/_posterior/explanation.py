@@ -36,6 +36,11 @@ class Explanation:
                 self._point, self._u = self._posteriors.at.point, self._posteriors.at.u
 
     @property
+    def sharp(self) -> bool:
+        """Whether its prior has jumps or spikes."""
+        return self.regularized and self._posteriors.prior.adapts
+
+    @property
     def variance(self) -> float:
         choice = self.estimate.choice
         return choice.likeliest.variance if choice else self.estimate.sigma**2

@@ -85,8 +85,10 @@ def reconsider(
         for k in forced:
             pieces[k] = trials.rival(parts[k], asked[k])
         bar, chosen = trials.run(pieces, math.inf)
-    gain = 0.0
-    for k in (k for k, kind in enumerate(asked) if kind == "auto"):
+    gain, waiting = 0.0, [k for k, kind in enumerate(asked) if kind == "auto"]
+    passed: list[int] = []  # They get another hearing once a later part has changed.
+    while waiting:
+        k = waiting.pop(0)
         best = math.inf
         for kind in trials.promising(k, parts[k]):
             own = trials.rival(parts[k], kind)
@@ -95,7 +97,10 @@ def reconsider(
             score, found = trials.run(tried := [*pieces[:k], own, *pieces[k + 1 :]], limit)
             if score < limit and trials.is_sharp(tried, parts[k], kind, score):
                 best, chosen, pieces[k], gain = score, found, own, max(gain, needed - score)
-        bar = bar if best == math.inf else best
+        if best == math.inf:
+            passed.append(k)
+        else:
+            bar, waiting, passed = best, waiting + passed, []
     if forced or smooth.prior.known:
         return chosen or trials.start(pieces)
     return chosen and chosen._replace(optional=True, gain=gain)
@@ -156,7 +161,9 @@ class _Trials:
         A lone hill or front suits a prior that is alike everywhere no better than a jump does. But
         it takes fewer blurred spikes or steps than sharp ones. Entries in no order have no blur.
         """
-        graph, at, freedom = part.prior.graph(), self._smooth.at, self._freedom
+        graph, at = part.prior.graph(), self._smooth.at
+        own_pieces = [piece.entries == part.entries for own in parts for piece in own]
+        freedom = float(self._freedoms[own_pieces].sum())
         if graph.dimensions == 1 and looks_unordered(take_columns(at.J, part.entries)):
             return False
         if not (graph.factorable and graph.dimensions):
@@ -249,6 +256,6 @@ class _Trials:
         empty = any(
             own.adapts and f < 0.5 + own.coupled for own, f in zip(priors, freedoms, strict=False)
         )
-        self._freedom = float(freedoms.sum())
-        too_free = self._freedom > MOST_FREEDOM * self._smooth.problem.m
+        self._freedoms = freedoms
+        too_free = freedoms.sum() > MOST_FREEDOM * self._smooth.problem.m
         return math.inf if empty or too_free else score, verdict

@@ -84,6 +84,9 @@ class Stacked(_Joined):
         keys = []
         for k, (own, level) in enumerate(key):
             moves = [(other, level) for other in self.parts[k].rivals(own)]
+            # A smooth member reaches fine detail only at a level far above that of a rough one.
+            if (lowest := min(at for _, at in key)) <= level - max(_MOVES) / 2:
+                moves += [(other, lowest) for other, _ in moves]
             moves += [(own, level + sign * move) for move in _MOVES for sign in (1, -1)]
             keys += [_levelled((*key[:k], move, *key[k + 1 :])) for move in moves]
         return tuple(dict.fromkeys(keys))
