@@ -13,6 +13,7 @@ from bench.noise import problems
 
 ROWS: dict[str, tuple[Callable[[int], problems.Case], int]] = {
     "white": (problems.white, 400),
+    "pictures": (problems.white_picture, 40),
     "autoregressive": (problems.autoregressive, 200),
     "correlated": (partial(problems.autoregressive, noise="correlated"), 200),
     "gridded": (problems.gridded, 30),
@@ -48,7 +49,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.noise")
     parser.add_argument("rows", nargs="*", default=list(ROWS), help=f"of {', '.join(ROWS)}")
     parser.add_argument(
-        "--first", type=int, default=1000, help="seed; those under 400 set constants"
+        "--first", type=int, default=1000, help="seed; those under 700 set constants"
     )
     arguments = parser.parse_args()
     table(

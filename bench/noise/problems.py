@@ -41,6 +41,14 @@ def white(seed: int) -> Case:
     return trial, _told(trial, noise="white")
 
 
+def white_picture(seed: int) -> Case:
+    trial = shapes.edges(seed) if seed % 2 else gridded(seed)[0]
+    exact = trial.model(trial.truth)
+    noise = np.random.default_rng([seed, 10]).normal(size=exact.shape)
+    trial = replace(trial, data=exact + trial.sigma * noise)
+    return trial, _told(trial, noise="white")
+
+
 def autoregressive(seed: int, **options: Any) -> Case:
     random, trial = np.random.default_rng([seed, 11]), clean(seed)
     lags = np.abs(np.subtract.outer(*[np.arange(trial.data.size)] * 2))

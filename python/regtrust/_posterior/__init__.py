@@ -1,1 +1,1 @@
-"""The evidence, and the linearized problem solved by factors or by products."""
+"""The evidence, and the linearized problem solved by factors or by products; its spread."""
