@@ -41,6 +41,7 @@ _SPARED = {"blocky": 1.0, "sparse": 0.5}
 _MARGINS = {"blocky": DECISIVE, "sparse": 1.5 * DECISIVE}  # A hill fares far worse as spikes.
 _BLUR = 0.3  # Of the length that a parameter spans: it makes a spike the narrowest hill that shows.
 _SHARPER = 0.5  # For each parameter. True jumps lead by several times that, and hills seldom do.
+_BEYOND_HILLS = 200  # With that for each smooth parameter, a lead that needs no such test.
 _FEWEST = 12  # Fewer entries have no shape to find.
 _RELATIVES = {"blocky": 1, "sparse": 0}  # The order of the smooth prior that each kind reweights.
 _OUTCLASSED = 1.0  # For each parameter. Where a kind wins, its relative rarely trails by half that.
@@ -95,7 +96,7 @@ def reconsider(
             needed = trials.smooth_score(parts[k], kind, plain, bar) - _MARGINS[kind]
             limit = min(best, needed)
             score, found = trials.run(tried := [*pieces[:k], own, *pieces[k + 1 :]], limit)
-            if score < limit and trials.is_sharp(tried, parts[k], kind, score):
+            if score < limit and trials.is_sharp(tried, parts[k], kind, score, needed - score):
                 best, chosen, pieces[k], gain = score, found, own, max(gain, needed - score)
         if best == math.inf:
             passed.append(k)
@@ -155,7 +156,7 @@ class _Trials:
             share *= 1 - _FRONT * (1 - _breadth(np.subtract(*x[graph.pairs.T])))
         return share
 
-    def is_sharp(self, parts: _Pieces, part: Part, kind: str, score: float) -> bool:
+    def is_sharp(self, parts: _Pieces, part: Part, kind: str, score: float, lead: float) -> bool:
         """Whether the rival also beats itself, blurred to the detail that the smooth fit shows.
 
         A lone hill or front suits a prior that is alike everywhere no better than a jump does. But
@@ -166,7 +167,8 @@ class _Trials:
         freedom = float(self._freedoms[own_pieces].sum())
         if graph.dimensions == 1 and looks_unordered(take_columns(at.J, part.entries)):
             return False
-        if not (graph.factorable and graph.dimensions):
+        beyond = lead > _SHARPER * self._fit.freedom + _BEYOND_HILLS
+        if beyond or not (graph.factorable and graph.dimensions):
             return True
         own = graph.blur(_BLUR * graph.span(self._fit.freedom * graph.size / at.prior.size))
 
