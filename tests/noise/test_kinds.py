@@ -138,6 +138,15 @@ def test_jumps_and_spikes_are_found_in_correlated_noise(kind, noise):
         assert result.kind == kind and rms(result.x - truth) < 0.03 * rms(truth)
 
 
+def test_a_field_is_kept_though_the_fit_hides_much_of_it():
+    K, truth = kernel(100, 100, 0.08), np.sin(3 * np.pi * S) ** 2 * S
+    root = 0.005 * np.linalg.cholesky(autoregression(100, 0.8))
+    for random in map(np.random.default_rng, range(10)):
+        data = np.tanh(K @ truth) + root @ random.normal(size=100)
+        result = regtrust.solve(lambda x: np.tanh(K @ x), data, np.zeros(100))
+        assert rms(result.x - truth) < 0.15 * rms(truth)
+
+
 def test_a_weak_signal_is_not_taken_for_correlated_noise():
     K, truth = kernel(30, 30, 0.07), np.sin(np.linspace(0, 6, 30)) ** 2
     for random in map(np.random.default_rng, range(30)):

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from regtrust._base.arrays import Array
 from regtrust._likelihoods.groups import Likelihood
 from regtrust._posterior.explanation import Explanation
 from regtrust._problem.noise import is_concentrated
+from regtrust._problem.problem import Problem
 
 _PASSES = 25  # After each run.
 # In −2 log likelihood, a constant and a part for each datum. A climb ends at no sign of any gain,
@@ -67,8 +69,8 @@ def _climb(explanation: Explanation) -> float:
     """Refits until the noise is steady, and returns the gain."""
     problem, limits, total = explanation.problem, list(_limits(explanation)), 0.0
     for _ in range(_PASSES):
-        triples = zip(problem.likelihood.used(), _levels(explanation), limits, strict=True)
-        if any(own.coupled and level > limit for (own, _), level, limit in triples):
+        triples = zip(problem.likelihood.used(), _misfits(explanation), limits, strict=True)
+        if any(own.coupled and misfit > limit for (own, _), misfit, limit in triples):
             raise _Swallowed
         likelihood, gain = problem.likelihood.refit(explanation.leftover(), correlations=False)
         if not gain >= _for_all(_STEADY, problem.m):
@@ -85,11 +87,24 @@ def _levels(explanation: Explanation) -> list[float]:
     return [common * own.level for own, _ in likelihood.used()]
 
 
+def _by_set(problem: Problem, values: Array) -> list[Array]:
+    weighted = values if problem.weights is None else values * problem.weights
+    return [weighted[problem.likelihood.present][place] for _, place in problem.likelihood.used()]
+
+
+def _misfits(explanation: Explanation) -> list[float]:
+    """What the fit leaves to each set's noise; its level also counts what the fit hides."""
+    problem = explanation.problem
+    parts = _by_set(problem, explanation.predicted - problem.data.ravel())
+    return [math.sqrt((abs(own) ** 2).mean() / (1 + problem.complex)) for own in parts]
+
+
 def _limits(explanation: Explanation) -> Iterator[float]:
-    problem, likelihood = explanation.problem, explanation.problem.likelihood
-    data = problem.data.ravel() * (1 if problem.weights is None else problem.weights)
-    for (own, place), level in zip(likelihood.used(), _levels(explanation), strict=True):
-        spread = float(data[likelihood.present][place].std())
+    problem = explanation.problem
+    spreads = (float(own.std()) for own in _by_set(problem, problem.data.ravel()))
+    for (own, _), level, spread in zip(
+        problem.likelihood.used(), _levels(explanation), spreads, strict=True
+    ):
         if own.unasked:
             yield min(_GROWTH * (own.level if own.known else level), _MOST_UNASKED * spread)
         else:
