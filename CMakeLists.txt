@@ -46,6 +46,12 @@ else()
   set(flags_native -march=native)
 endif()
 
+set(REGTRUST_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")
+if(REGTRUST_SANITIZE)
+  add_compile_options(-fsanitize=${REGTRUST_SANITIZE} -fno-sanitize-recover=all -O1 -g1)
+  add_link_options(-fsanitize=${REGTRUST_SANITIZE})
+endif()
+
 file(GLOB core_sources CONFIGURE_DEPENDS cpp/core/*.cpp)
 foreach(build IN LISTS REGTRUST_BUILDS)
   add_library(core_${build} STATIC ${core_sources})

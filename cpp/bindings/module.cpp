@@ -4,6 +4,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "bindings/interpreter_lock.hpp"
 #include "core/cholesky_newton.hpp"
 #include "core/golub_kahan.hpp"
 #include "core/hierarchy.hpp"
@@ -20,7 +21,7 @@ using namespace regtrust;
 
 namespace {
 
-using Unlocked = py::call_guard<py::gil_scoped_release>;
+using Unlocked = py::call_guard<Released>;
 using Contiguous = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 Contiguous to_numpy(const VectorIn& v) { return Contiguous(v.size(), v.data()); }
@@ -33,7 +34,8 @@ void check_size(Index size, Index expected) {
 }
 
 void call(const py::function& function, const VectorIn& v, VectorOut out) {
-  const py::gil_scoped_acquire locked;
+  const Acquired locked;
+  const Parking parking;
   const auto result = function(to_numpy(v)).cast<Contiguous>();
   check_size(result.size(), out.size());
   out = Eigen::Map<const Vector>(result.data(), result.size());
@@ -135,7 +137,7 @@ void bind_subproblems(py::module_& module) {
   py::class_<GolubKahan>(module, "GolubKahan", py::module_local())
       .def(py::init([](const LinearMap& J, const VectorIn& residual) {
              check_size(residual.size(), J.rows());
-             const py::gil_scoped_release unlocked;
+             const Released unlocked;
              return GolubKahan(J, residual);
            }),
            py::keep_alive<1, 2>())
@@ -183,7 +185,7 @@ void bind_penalized_cg(py::module_& module) {
                }
                const System system{J, basis, as_transform(precondition), precisions,
                                    stiffen ? as_transform(*stiffen) : nullptr};
-               const py::gil_scoped_release unlocked;
+               const Released unlocked;
                return penalized_cg(system, gradient, guess.value_or(Vector()), accuracy, penalty);
              });
 }
@@ -193,7 +195,7 @@ void bind_evidence(py::module_& module) {
   module.def("row_basis", &row_basis, Unlocked());
   py::class_<Cholesky>(module, "Cholesky", py::module_local())
       .def(py::init([](const RowsIn& matrix, const VectorIn& shifts) {
-        const py::gil_scoped_release unlocked;
+        const Released unlocked;
         return Cholesky(matrix.transpose(), shifts);
       }))
       .def("solve", &Cholesky::solve, Unlocked());
@@ -244,7 +246,7 @@ void bind_evidence(py::module_& module) {
   py::class_<Ridge>(module, "Ridge", py::module_local()).def("solve", &Ridge::solve, Unlocked());
   py::class_<Ridges>(module, "Ridges", py::module_local())
       .def(py::init([](const RowsIn& rows, const Eigen::Ref<const Labels>& bands, bool precise) {
-        const py::gil_scoped_release unlocked;
+        const Released unlocked;
         return Ridges(rows, bands, precise);
       }))
       .def("ridge", &Ridges::ridge, Unlocked())
@@ -285,7 +287,7 @@ py::class_<Kernel> bind_kernel(py::module_& module, const char* name) {
         Contiguous out({targets.cols(), sources.cols()});
         Eigen::Map<RowMatrix> matrix(out.mutable_data(), targets.cols(), sources.cols());
         {
-          const py::gil_scoped_release unlocked;
+          const Released unlocked;
           assemble(kernel, targets, sources, weights, matrix);
         }
         return out;
@@ -338,7 +340,8 @@ void bind_models(py::module_& module) {
 
 PYBIND11_MODULE(REGTRUST_MODULE, module) {
   set_interrupt_hook([] {
-    const py::gil_scoped_acquire locked;
+    const Acquired locked;
+    const Parking parking;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
   });
   module.def("thread_count", &thread_count);

@@ -113,7 +113,7 @@ Fit Spectrum::at(double alpha, double variance) const {
 Evidence Spectrum::weigh(const NoiseLimits& noise, double least_scale) const {
   const bool is_given = !std::isnan(noise.variance);
   const double variance = std::max(noise.variance, noise.least_variance);
-  const double top = highest;
+  const double top = std::min(highest, std::numeric_limits<double>::max());  // The scan must end.
   const double given_top = is_given ? std::max(lowest, std::min(top, variance / least_scale)) : 0;
   const bool is_limited = counts.sum() > noise.most_freedom;
   const double bottom = is_limited ? alpha_for_freedom(noise.most_freedom) : lowest;

@@ -10,13 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, norm, number
+from regtrust._base.arrays import EPSILON, Array, norm, number
 from regtrust._iteration.history import State
 from regtrust._iteration.run import Linearization, Run
 from regtrust._iteration.status import Status, Stop
-from regtrust._problem.problem import Problem
+from regtrust._posterior.posedness import Regression
+from regtrust._problem.problem import Point, Problem
 
 __all__ = ["Converged", "Discrepancy", "GradientDiscrepancy", "LCurve", "QuasiOptimality"]
+
+_EXACT = Stop(Status.CONVERGED, "The model fits the data to rounding.")
+_ROUNDING = 1e-14  # Some tens of operations' worth.
+_FALLEN = 1e-6  # Of the first misfit. An x that has run away has vast terms too.
+_SETTLED = 1e-6  # Of the misfit: x is then within a hundred-thousandth of its error bar.
+_FEW = 200  # Unknowns, whose SVD costs less than their differences.
 
 
 class _Rule:
@@ -80,13 +87,15 @@ class Converged(_Rule):
 
     @staticmethod
     def _reached(problem: Problem, local: Linearization, moved: bool = True) -> Stop | None:
-        if local.point.misfit <= 1e-14 * problem.data_norm:
-            return Stop(Status.CONVERGED, "The model fits the data to rounding.")
-        if moved and _is_minimum(problem, local, 1e-11, 1.0):
+        if _is_exact(problem, local.point):
+            return _EXACT
+        if moved and (_is_minimum(problem, local, 1e-11, 1.0) or _is_settled(problem, local)):
             return Stop(Status.CONVERGED, "The gradient vanishes: x minimizes the misfit.")
         return None
 
     def _conclude(self, run: Run, stop: Stop) -> Stop:
+        if stop.status is Status.STALLED and _is_exact(run.problem, run.point):
+            return _EXACT
         if self._at_minimum(run, stop, 1e-5):
             return Stop(Status.CONVERGED, "No step lowers the misfit: x minimizes it.")
         return stop
@@ -96,6 +105,30 @@ class Converged(_Rule):
         # No step can be seen to help once the gradient nears the root of the model's rounding.
         tolerance = max(tolerance, 10 * math.sqrt(run.problem.precision))
         return stop.status is Status.STALLED and _is_minimum(run.problem, run.local, tolerance, 1e3)
+
+
+def _is_exact(problem: Problem, point: Point) -> bool:
+    """Within the rounding of the data, or of the terms that cancel in them.
+
+    Where the data and the solution are zero, only the start says how large those are.
+    """
+    if point.misfit <= _ROUNDING * problem.data_norm:
+        return True
+    first = problem.first.misfit if problem.first else math.inf
+    fallen = point.misfit <= _FALLEN * max(problem.data_norm, first) or point.misfit == first
+    if not fallen or problem.last_jacobian is None:
+        return False
+    J, sizes = problem.weighted_jacobian(), np.abs(point.x)
+    sizes = sizes if problem.data_norm else np.maximum(sizes, np.abs(problem.x0))
+    terms = norm(np.abs(J) @ sizes if isinstance(J, np.ndarray) else J @ sizes)
+    return point.misfit <= (_ROUNDING if not problem.data_norm else EPSILON) * terms
+
+
+def _is_settled(problem: Problem, local: Linearization) -> bool:
+    """Whether a full step would gain too little to be worth more differences."""
+    if problem.jac or local.point.x.size > _FEW or not (fit := Regression.at(problem, local.point)):
+        return False
+    return fit.gain <= (_SETTLED * local.point.misfit) ** 2 and fit.unique
 
 
 def _is_minimum(problem: Problem, local: Linearization, tolerance: float, roundings: float) -> bool:

@@ -20,6 +20,10 @@ class TooLarge(MemoryError, ValueError):
     """Input past what memory can hold."""
 
 
+class NoJacobian(ValueError):
+    """It is not finite at this point."""
+
+
 def norm(vector: Array) -> float:
     """The Euclidean norm of a real vector, without the overhead of `numpy.linalg.norm`."""
     return math.sqrt(vector.dot(vector))
@@ -51,12 +55,14 @@ def to_array(value: Any, name: str, *, allow_complex: bool = False) -> Array:
     return array
 
 
-def require(good: Array, array: Array, name: str, wanted: str) -> None:
+def require(
+    good: Array, array: Array, name: str, wanted: str, error: type[ValueError] = ValueError
+) -> None:
     """Raises a ValueError that names the first entry of `array` where `good` is false."""
     if np.count_nonzero(good) < good.size:  # For small arrays, several times faster than all().
         where = np.unravel_index(np.argmin(good), good.shape)
         entry = f"{name}[{', '.join(map(str, where))}]" if where else name
-        raise ValueError(f"{name} must be {wanted}, but {entry} is {array[where]}")
+        raise error(f"{name} must be {wanted}, but {entry} is {array[where]}")
 
 
 def finite_array(value: Any, name: str) -> Array:

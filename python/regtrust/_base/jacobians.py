@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, Shape, check_dense_fits, require
+from regtrust._base.arrays import Array, NoJacobian, Shape, check_dense_fits, require
 from regtrust._base.operators import Jacobian, Operator
 
 # Below this many entries, building the matrix is cheaper than setting up a fast form.
 _DENSE_ENTRIES = 2**15
 # A small matrix is copied, in case the user's model writes into the same buffer again.
 _COPIED_ENTRIES = 2**20
+_LARGEST = 1e130  # Its square, times a weight and a size, must still be a number.
 
 
 def own_jacobian(model: Any, entries: int) -> Callable[[Array], Any] | None:
     """The faster of a model's `jacobian` and `linearize`, if it has either."""
-    dense, fast = getattr(model, "jacobian", None), getattr(model, "linearize", None)
+    found = (getattr(model, name, None) for name in ("jacobian", "linearize"))
+    dense, fast = (own if callable(own) else None for own in found)
     return dense if dense and (not fast or entries <= _DENSE_ENTRIES) else fast
 
 
@@ -62,19 +63,26 @@ def check_finite(J: Jacobian, name: str = "jac") -> None:
     if isinstance(J, np.ndarray):
         # A sum keeps any NaN, and for a large matrix a product is the fastest sum.
         total = np.vdot(J, J) if J.size < 1e4 else (J @ np.ones(J.shape[1])).sum()
-        if not math.isfinite(total):
-            require(np.isfinite(J), J, name, "finite")
+        if not abs(total) < _LARGEST ** (1 + (J.size < 1e4)):
+            _check_entries(J, name)
+
+
+def _check_entries(values: Array, name: str) -> None:
+    require(np.isfinite(values), values, name, "finite", NoJacobian)
+    require(abs(values) < _LARGEST, values, name, f"under {_LARGEST:g} (rescale x)", NoJacobian)
 
 
 def _wrap_sparse(J: Any, split: bool, name: str) -> Operator:
     import scipy.sparse as sp
 
     matrix = sp.csr_array(sp.vstack([J.real, J.imag]) if split else J, dtype=float, copy=True)
-    if not np.isfinite(matrix.data).all():
+    if not (good := abs(matrix.data) < _LARGEST).all():
         entries = matrix.tocoo()
-        k = np.argmin(np.isfinite(entries.data))
+        k = np.argmin(good)
         entry = f"{name}[{entries.row[k]}, {entries.col[k]}]"
-        raise ValueError(f"{name} must be finite, but {entry} is {entries.data[k]}")
+        raise NoJacobian(
+            f"{name} must be finite, and under {_LARGEST:g}, but {entry} is {entries.data[k]}"
+        )
     if max(matrix.nnz, *matrix.shape) < 2**31:  # Products wait for memory, so less is faster.
         matrix.indices, matrix.indptr = (
             own.astype(np.int32) for own in (matrix.indices, matrix.indptr)
@@ -90,7 +98,7 @@ def _wrap_operator(J: Any, split: bool, name: str) -> Operator:
 
     def checked(product: Any, label: str) -> Array:
         product = np.array(product, dtype=float).ravel()
-        require(np.isfinite(product), product, f"{name}.{label}(v)", "finite")
+        require(np.isfinite(product), product, f"{name}.{label}(v)", "finite", NoJacobian)
         return product
 
     def forward(v: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from regtrust._base.arrays import Array, Shape, norm
 from regtrust._base.operators import take_columns
 from regtrust._posterior.ordering import looks_unordered
+from regtrust._posterior.posedness import inseparable, looks_like_parameters
 from regtrust._priors import reweighted
 from regtrust._priors.base import DECISIVE
 from regtrust._problem.problem import Point, Problem
@@ -44,6 +45,8 @@ def cautions(setup: Setup, point: Point, kind: Any, sigma: float, success: bool)
         found += [*_of_the_misfit(problem, point), *_of_the_bounds(problem, point)]
         found += _of_the_start(problem, point, sigma) if kind != "none" else []
         found += _of_the_levels(problem)
+        if kind == "none" or looks_like_parameters(problem):
+            found += _of_the_parameters(problem)
     wild, used = int(problem.wild.sum()), int(problem.likelihood.present.sum())
     if wild >= max(_MANY_WILD * (wild + used), _FEWEST_WILD):
         found.append(
@@ -106,6 +109,18 @@ def _of_the_bounds(problem: Problem, point: Point) -> Iterator[str]:
         yield (
             f"The bounds hold {count} of {problem.free.sum()} entries of x against the pull of the "
             "data. Check the bounds, and the model's sign and units."
+        )
+
+
+def _of_the_parameters(problem: Problem) -> Iterator[str]:
+    if problem.last_jacobian is None:
+        return
+    if entries := inseparable(problem, problem.weighted_jacobian()):
+        places = zip(*np.unravel_index(entries, problem.shape or (1,)), strict=True)
+        names = ", ".join(f"x[{', '.join(map(str, own))}]" for own in places)
+        yield (
+            f"The data do not {'separate' if entries[1:] else 'determine'} {names}, so the start "
+            "has decided. Fix one with equal bounds, or write the model with fewer parameters."
         )
 
 

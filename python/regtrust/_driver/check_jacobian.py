@@ -11,7 +11,8 @@ import numpy as np
 
 from regtrust._base.arrays import Array, finite_array, norm, number, to_array
 from regtrust._base.operators import Jacobian, Operator
-from regtrust._problem.arguments import build_problem, with_defaults
+from regtrust._driver.defaults import with_defaults
+from regtrust._problem.arguments import build_problem
 from regtrust._problem.problem import Point, Problem
 
 _MOST_COLUMNS = 200
@@ -53,7 +54,8 @@ def check_jacobian(
         raise TypeError("x must be an array: the order is check_jacobian(model, x, jac)")
     x, rtol = finite_array(x, "x"), number(rtol, "rtol", 0)
     unset = {"x0": x, "jac": jac, "bounds": bounds, "sigma": 1.0, "delta": None}
-    options = with_defaults(model, unset) | {"weights": None, "project": None}
+    options = with_defaults(model, None, unset | {"weights": 1.0})
+    options |= {"weights": None, "project": None}
     with np.errstate(all="ignore"):
         value = to_array(model(x.copy()), "model(x)", allow_complex=True)
         problem, _ = build_problem(model, np.zeros_like(value), options)

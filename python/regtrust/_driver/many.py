@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import itertools
 import math
@@ -16,11 +17,12 @@ import numpy as np
 
 from regtrust._driver.result import Result
 from regtrust._driver.solve import solve
-from regtrust._driver.uncertainty import Uncertainty
+from regtrust._driver.uncertainty import CHANGED, Uncertainty
 from regtrust._iteration.status import Status
 
 _CHUNK_SECONDS = 0.1  # Long beside the cost of sending a chunk, short enough to balance the load.
 _LARGEST_CHUNK = 512
+_SAME = 1e-3  # Of x: another machine rounds differently, and may stop a step sooner.
 
 
 def solve_many(
@@ -60,13 +62,25 @@ def solve_iter(
     if executor is None:
         results: Iterator[Result] = (_solve_one(model, dataset, options) for dataset in datasets)
     else:
-        results = _on_executor(executor, model, iter(datasets), options)
+        results = _on_executor(executor, model, map(_snapshot, datasets), options)
     if not progress:
         return results
     from tqdm.auto import tqdm
 
     total = len(datasets) if hasattr(datasets, "__len__") else None  # type: ignore[arg-type]
     return iter(tqdm(results, total=total, desc="regtrust", unit=" problems"))
+
+
+def _snapshot(dataset: Any) -> Any:
+    """A generator may refill its arrays while they wait for a worker."""
+    if isinstance(dataset, Mapping):
+        return {name: _snapshot(own) for name, own in dataset.items()}
+    if isinstance(dataset, tuple) and not hasattr(dataset, "_fields"):
+        return tuple(map(_snapshot, dataset))
+    if isinstance(dataset, memoryview):
+        return np.array(dataset)
+    is_array = any(hasattr(dataset, name) for name in ("__array__", "tobytes"))
+    return copy.deepcopy(dataset) if is_array or isinstance(dataset, list) else dataset
 
 
 def _solve_one(model: Callable[..., Any], dataset: Any, options: dict[str, Any]) -> Result:
@@ -105,9 +119,12 @@ def _failed(model: Any, dataset: Any, options: dict[str, Any], error: BaseExcept
     )
 
 
-def _again(model: Any, dataset: Any, options: dict[str, Any]) -> Uncertainty:
+def _again(model: Any, dataset: Any, options: dict[str, Any], x: Any) -> Uncertainty:
     """A result from another process comes without its problem, so its errors solve that again."""
-    return _solve_one(model, dataset, options | {"callback": None})._errors("std()")
+    result = _solve_one(model, dataset, options | {"callback": None})
+    if not np.linalg.norm(result.x - x) <= _SAME * np.linalg.norm(x):
+        raise ValueError(CHANGED)
+    return result._errors("std()")
 
 
 def _solve_chunk(
@@ -165,7 +182,7 @@ def _on_executor(
             size = max(1, min(int(_CHUNK_SECONDS / max(seconds, 1e-6)), 4 * size, _LARGEST_CHUNK))
             for dataset, result in zip(chunk, results, strict=True):
                 if result._uncertainty is None and result.status is not Status.FAILED:
-                    result._uncertainty = partial(_again, model, dataset, options)
+                    result._uncertainty = partial(_again, model, dataset, options, result.x.copy())
                 yield result
     finally:
         for _, future in pending:

@@ -28,7 +28,7 @@ def observer(callback: Callable[[State], Any] | None, progress: bool) -> Iterato
             if callback:
                 callback(state)
         except StopIteration:
-            message = "The callback stopped the solve; to resume, pass x as x0, and reference."
+            message = "The callback stopped the solve; to resume, pass this result as x0."
             return Stop(Status.STOPPED, message)
         return None
 

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 2
 _ARRAYS = ("x", "predicted")
 _SCALARS = ("message", "residual_norm", "nit", "nfev", "njev")
-_OPTIONAL = {"outliers": "outliers", "points": "_points", "noise": "_noise"}  # And their fields.
+_OPTIONAL = {
+    "outliers": "outliers",
+    **{name: f"_{name}" for name in ("points", "noise", "reference")},
+}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -64,6 +67,7 @@ class Result:
     _uncertainty: Uncertainty | Callable[[], Uncertainty] | None = None
     _freedom: float | None = None
     _noise: Array | None = None  # Of each datum, if weights make it other than sigma.
+    _reference: Array | None = None
     _std: Array | None = None
     _points: Array | None = None  # Of x's mesh.
 

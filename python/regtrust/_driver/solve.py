@@ -12,13 +12,17 @@ import numpy as np
 from regtrust._base.arrays import choice, count
 from regtrust._driver.adaptation import Outcome
 from regtrust._driver.cautions import cautions
+from regtrust._driver.defaults import solve_defaults, with_defaults
 from regtrust._driver.observer import Observer, observer
 from regtrust._driver.result import Result
 from regtrust._driver.stages import run_stages
 from regtrust._driver.uncertainty import Uncertainty
 from regtrust._iteration.history import History, State
+from regtrust._iteration.status import Status
+from regtrust._posterior.posedness import is_field
 from regtrust._priors import is_chosen, reweighted
-from regtrust._problem.arguments import build_problem, solve_defaults, with_defaults
+from regtrust._problem.arguments import build_problem
+from regtrust._problem.problem import Point, Problem
 from regtrust.methods import _BY_NAME, Auto
 from regtrust.methods._base import Method, Setup
 from regtrust.norms import Covariance, Grid, Mesh
@@ -44,7 +48,7 @@ def solve(
     data: Any,
     x0: Any = None,
     *,
-    jac: Callable[..., Any] | None = None,
+    jac: Callable[..., Any] | str | None = None,
     sigma: Any = None,
     delta: float | None = None,
     weights: Any = None,
@@ -61,6 +65,8 @@ def solve(
     max_iterations: int | None = None,
     callback: Callable[[State], Any] | None = None,
     progress: bool = False,
+    workers: Any = None,
+    catch: Any = (),
 ) -> Result:
     """Finds an x for which ``model(x)`` explains `data` down to their noise, and no further.
 
@@ -69,9 +75,12 @@ def solve(
     model : a function from x to predicted data. It may carry ``jacobian(x)``, ``linearize(x)``,
         and defaults for the arguments below in a mapping called ``solve_defaults``, where `x0` may
         be a function of the data.
-    data, x0 : arrays of any shape. The model gets x in the shape of `x0`.
+    data, x0 : arrays of any shape. The model gets x in the shape of `x0`. Masked data are left
+        out, and xarray's dimensions align by name. `x0` may be a `Result`, to resume from it.
     jac : a function of x that returns a dense array, a sparse array or a `LinearOperator`, acting
-        on flattened arrays. Without one: the model's own, else finite differences.
+        on flattened arrays. Without one: the model's own, else finite differences. Or
+        ``"2-point"``, ``"3-point"``, ``"cs"``, or for a model written in those, ``"jax"`` or
+        ``"torch"``.
     sigma : the noise's standard deviation, a number or one per datum. For complex data it is that
         of the real and of the imaginary part.
     delta : the noise's Euclidean norm; 0 runs to the least-squares minimum. With neither `sigma`
@@ -90,7 +99,7 @@ def solve(
         differ from the reference), or ``"auto"``, which takes smooth unless the data clearly favour
         another. Or ``"l2"``, ``"h1"``, ``"h2"``, a positive semidefinite matrix, or an object from
         `regtrust.norms`. The default is ``"auto"`` for the default method, else ``"l2"``.
-    x_scale : the typical size of each entry of x.
+    x_scale : the typical size of each entry of x. ``"jac"`` is the same as None.
     reference : what x is where the data say nothing; by default `x0`.
     bounds : ``(lower, upper)`` or `scipy.optimize.Bounds`. The model is never called outside them.
     project : a function that projects x onto a convex set.
@@ -100,16 +109,13 @@ def solve(
     max_iterations : the most accepted steps, in all.
     callback : called with the state after each iteration; raising `StopIteration` ends the solve.
     progress : show a progress bar on standard error.
+    workers : an executor, a function like `map`, or a number of processes, for finite differences.
+    catch : exception types from the model that mean that a point is infeasible. Others pass
+        through, with the last iterate as their ``regtrust_result`` attribute.
     """
     given = {
-        **{
-            "x0": x0,
-            "jac": jac,
-            "sigma": sigma,
-            "delta": delta,
-            "weights": weights,
-            "noise": noise,
-        },
+        **{"x0": x0, "jac": jac, "sigma": sigma, "delta": delta, "weights": weights},
+        **{"noise": noise, "workers": workers, "catch": catch or None},
         **{"stop": stop, "norm": norm, "x_scale": x_scale, "reference": reference},
         **{"bounds": bounds, "project": project, "max_iterations": max_iterations},
         "method": None if isinstance(method, _Default) else method,
@@ -120,8 +126,8 @@ def solve(
         raise TypeError(f"callback must be a function of the state, not {callback!r}")
     # Trial steps may overflow by design; they are rejected, and need no warning.
     with np.errstate(all="ignore"), observer(callback, progress) as observe:
-        options = with_defaults(model, given)
-        options["own_norm"] = own = with_defaults(model, {})["norm"]
+        options = with_defaults(model, data, given | _resuming(x0, reference))
+        own = options["own_norm"]
         if norm is None and isinstance(own, Grid | Mesh) and own.kind == "auto":
             options["norm"] = None  # It says only where x lies, so each method keeps its default.
         result = _solve(model, data, options, observe)
@@ -129,6 +135,14 @@ def solve(
         if given[name] is None and options[name] is not None and name not in solve_defaults(model):
             result.message += f" The model's attribute {name!r} was used as that argument."
     return result
+
+
+def _resuming(x0: Any, reference: Any) -> dict[str, Any]:
+    """The problem stays what it was, and only the search for its solution starts elsewhere."""
+    if not isinstance(x0, Result):
+        return {}
+    first = x0.x if x0._reference is None else x0._reference
+    return {"x0": first, "reference": first if reference is None else reference, "resumed": x0.x}
 
 
 def _configure(model: Any, data: Any, options: dict[str, Any]) -> tuple[Method, Setup]:
@@ -150,6 +164,7 @@ def _configure(model: Any, data: Any, options: dict[str, Any]) -> tuple[Method, 
         norm = "auto" if isinstance(method, Auto) else "l2"
     problem.spread = getattr(norm, "spread", None) or getattr(own, "spread", None)
     norm = _placed(norm, own)
+    problem.smooth = isinstance(method, Auto) and stop is None and is_field(problem, norm)
     if not method._chooses_norm(stop) and (kind := reweighted(norm)):
         raise ValueError(
             f"a {kind} norm is not quadratic, so it needs method='auto' and its own stop"
@@ -173,7 +188,51 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
     limit = options["max_iterations"]
     limit = method._max_iterations if limit is None else count(limit, "max_iterations", 0)
     history, family = History(limit, observe), _placed("auto", options["own_norm"])
-    return _result(run_stages(method, setup, family, robust, history))
+    try:
+        return _result(run_stages(method, setup, family, robust, history))
+    except BaseException as error:
+        _attach(error, setup.problem, history)
+        raise
+    finally:
+        setup.problem.workers.close()
+
+
+def _attach(error: Any, problem: Problem, history: History) -> None:
+    if (point := history.latest) is None:
+        return
+    error.regtrust_result = Result(
+        **_of_the_iterate(problem, point, history),
+        status=Status.FAILED if isinstance(error, Exception) else Status.STOPPED,
+        message=f"{type(error).__name__}: {error}",
+        sigma=math.nan,
+    )
+    error.add_note(
+        f"regtrust kept iterate {history.nit} as this exception's regtrust_result; pass it as x0 "
+        "to resume. If the model raises this where x is infeasible, name the type in catch."
+    )
+
+
+def _of_the_iterate(problem: Problem, point: Point, history: History) -> dict[str, Any]:
+    return {
+        "x": problem.to_user(point.x),
+        "predicted": point.predicted.copy(),
+        "residual_norm": point.residual_norm,
+        "outliers": problem.wild,
+        "nit": history.nit,
+        "nfev": problem.nfev,
+        "njev": problem.njev,
+        "_trials": history.trials,
+        "_inner_alphas": history.inner_alphas,
+        "_data": problem.data,
+        "_reference": problem.to_user(problem.reference),
+    }
+
+
+def _of_precision(problem: Problem) -> str:
+    if problem.model.bits == 32 and not problem.roughness:
+        return "The model computes in 32 bits, which limits the fit to about 7 digits of the data."
+    share = f"{problem.precision:.0e} of the data"
+    return f"The model has noise of its own, which limits the fit to {share}."
 
 
 def _result(outcome: Outcome) -> Result:
@@ -192,27 +251,20 @@ def _result(outcome: Outcome) -> Result:
         stop = stop.adding("The noise is correlated from datum to datum, and was fitted as such.")
     if wild := int(problem.wild.sum()):
         stop = stop.adding(f"{wild} wild data were left out.")
+    if problem.precision > 1e-9:
+        stop = stop.adding(_of_precision(problem))
     problem.release()
     member = (chosen.prior, chosen.key) if chosen else None
     scores = estimate.choice.scores if estimate and estimate.choice else {}
     weights = None if problem.weights is None else problem.weights_in_use
     return Result(
-        x=problem.to_user(point.x),
-        predicted=point.predicted.copy(),
+        **_of_the_iterate(problem, point, history),
         status=stop.status,
         message=stop.message,
-        residual_norm=point.residual_norm,
         sigma=level * problem.sigma_unit,
         kind=kind,
         warnings=warnings,
-        outliers=problem.wild,
-        nit=history.nit,
-        nfev=problem.nfev,
-        njev=problem.njev,
-        _trials=history.trials,
-        _data=problem.data,
         _points=setup.norm.points if isinstance(setup.norm, Mesh) else None,
-        _inner_alphas=history.inner_alphas,
         _noise=None if weights is None else level / weights.reshape(problem.data.shape),
         _freedom=estimate.freedom if estimate else None,
         _uncertainty=Uncertainty(

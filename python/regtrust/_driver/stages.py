@@ -8,11 +8,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, cast
 
-from regtrust._driver import failure
+from regtrust._base.arrays import NoJacobian
+from regtrust._driver import failure, recovery
 from regtrust._driver.adaptation import Outcome, adapt
 from regtrust._iteration.history import History
 from regtrust._iteration.loop import Check, iterate
 from regtrust._iteration.run import Run
+from regtrust._iteration.status import OUT_OF_REACH, Again, Status
 from regtrust._priors import is_chosen, reweighted
 from regtrust.methods import Auto
 from regtrust.methods._base import Method, MethodStepper, Setup
@@ -59,9 +61,26 @@ def _during(found: Outcome, stage: str) -> Outcome:
 
 
 def _run(method: Method, setup: Setup, history: History, family: Any) -> Outcome:
-    rule, first = setup.stop, method._stepper(setup)
-    start, keep_all = setup.start or setup.problem.start(), bool(rule and rule._looks_back)
-    run = Run(setup.problem, setup.noise, first.metric, history, keep_all, start)
+    problem, rule, restarts = setup.problem, setup.stop, 0
+    while True:
+        first, keep_all = method._stepper(setup), bool(rule and rule._looks_back)
+        start = setup.start or problem.start()
+        run = Run(problem, setup.noise, first.metric, history, keep_all, start)
+        try:
+            return _iterate(method, setup, run, first, family)
+        except NoJacobian as error:
+            if history.linearized is None:
+                raise
+            point = recovery.retreat(run) if restarts < recovery.MOST_RESTARTS else None
+            if point is None:
+                return Outcome(run, recovery.without_jacobian(run, error), first, None)
+        except Again:
+            point = run.point
+        setup, restarts = replace(setup, start=point, resume=None), restarts + 1
+
+
+def _iterate(method: Method, setup: Setup, run: Run, first: MethodStepper, family: Any) -> Outcome:
+    rule = setup.stop
     watch = failure.Watch(family)
     checks: list[Check] = [rule._check] if rule else []
     if isinstance(rule, Discrepancy) and not isinstance(method, Auto):
@@ -72,6 +91,8 @@ def _run(method: Method, setup: Setup, history: History, family: Any) -> Outcome
     stepper = cast(MethodStepper, last)
     if not stop.status.success:
         stop = stepper.conclude(run, rule._conclude(run, stop) if rule else stop)
+    if stop.status is Status.STALLED and stop is not OUT_OF_REACH:
+        recovery.look_closer(run)
     if not stop.status.success:
         stop = failure.explain(run, stop, watch, stepper.estimate())
     return Outcome(run, stop, stepper, stepper.estimate())

@@ -24,6 +24,10 @@ from regtrust._priors import build_prior
 from regtrust._priors.base import Prior
 from regtrust._problem.problem import Point, Problem
 
+CHANGED = (
+    "the model has changed since this solve, and no longer predicts the same data; ask for errors "
+    "before changing it"
+)
 _FAR = 5.0  # Deviations. Bounds so far off leave the spread as it is.
 _LEAST = 1e-3  # Of an entry that must stay positive: as good as nothing.
 _VAST = 100.0  # A logarithm that is as good as infinite.
@@ -146,10 +150,21 @@ class Uncertainty:
     def _spread(self, as_fitted: bool = False) -> Iterator[Spread]:
         try:
             with np.errstate(all="ignore"):
+                self._check_model()
                 yield self._linearize(as_fitted)
         finally:
             if self.problem.jac:  # One from differences is too dear to find again.
                 self.problem.release()
+
+    def _check_model(self) -> None:
+        """A closure in a loop, or an object with new settings, is no longer what was solved."""
+        problem = self.problem
+        if problem.is_linearized_at(self.point):
+            return
+        then = problem.point(self.point.x, self.point.predicted)
+        change = norm(problem.evaluate(then.x).residual - then.residual)
+        if not change <= then.misfit / 2 + 100 * problem.precision * problem.data_norm:
+            raise ValueError(CHANGED)
 
     def _linearize(self, as_fitted: bool) -> Spread:
         """α is the likeliest weight for this norm, whichever method found x."""

@@ -36,6 +36,8 @@ class History:
     nit: int = 0
     trials: list[tuple[float, ...]] = field(default_factory=list)
     inner_alphas: list[Array | None] = field(default_factory=list)
+    linearized: Point | None = None  # The last iterate that a step was taken from.
+    latest: Point | None = None
 
 
 class State:

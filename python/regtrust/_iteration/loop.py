@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from regtrust._base.arrays import Array, norm
 from regtrust._iteration.history import State
+from regtrust._iteration.roughness import Roughness
 from regtrust._iteration.run import Run
 from regtrust._iteration.status import Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial
@@ -16,8 +17,10 @@ Check = Callable[[Run], Stop | None]
 
 def iterate(run: Run, stepper: Stepper, checks: list[Check]) -> tuple[Stop, Stepper]:
     """Steps until something says stop. Returns that, and the stepper that was then at work."""
-    history = run.history
+    history, roughness = run.history, Roughness(run.problem)
     stop = _first_stop(run, checks)
+    if stop is None and not history.limit and not run.point.misfit <= run.noise.ceiling:
+        stop = _at_limit(history.limit)  # And no Jacobian need be paid for.
     while stop is None:
         step = stepper.propose(run.local)
         if isinstance(step, Stepper):
@@ -26,13 +29,17 @@ def iterate(run: Run, stepper: Stepper, checks: list[Check]) -> tuple[Stop, Step
         elif isinstance(step, Stop):
             stop = step
         elif history.nit >= history.limit:
-            advice = "raise max_iterations, or start nearer the solution"
-            stop = Stop(Status.MAX_ITERATIONS, f"No stop in {history.limit} iterations; {advice}.")
+            stop = _at_limit(history.limit)
         elif not math.isfinite(step.x.dot(step.x)):
             stop = Stop(Status.STALLED, "The step overflowed.")
-        elif _attempt(run, stepper, step):
+        elif _attempt(run, stepper, step, roughness):
             stop = _observe(run) or _first_stop(run, checks)
     return stop, stepper
+
+
+def _at_limit(limit: int) -> Stop:
+    advice = "raise max_iterations, or start nearer the solution"
+    return Stop(Status.MAX_ITERATIONS, f"No stop in {limit} iterations; {advice}.")
 
 
 def _first_stop(run: Run, checks: list[Check]) -> Stop | None:
@@ -49,7 +56,7 @@ def _observe(run: Run) -> Stop | None:
     return history.observe(State(run.problem, run.point, history.nit, history))
 
 
-def _attempt(run: Run, stepper: Stepper, step: Step) -> bool:
+def _attempt(run: Run, stepper: Stepper, step: Step, roughness: Roughness) -> bool:
     trial = _evaluate(run, step.x)
     accepted = stepper.update(trial)
     size, radius, alpha = trial.point.residual_norm, step.radius, step.alpha
@@ -59,6 +66,8 @@ def _attempt(run: Run, stepper: Stepper, step: Step) -> bool:
     run.history.inner_alphas.append(step.alphas)
     if accepted:
         run.advance(trial.point)
+    else:
+        roughness.observe(run.point, trial)
     return accepted
 
 

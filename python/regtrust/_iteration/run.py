@@ -43,7 +43,7 @@ class Run:
         start: Point,
     ) -> None:
         self.problem, self.noise, self.history, self.keep_all = problem, noise, history, keep_all
-        self.kept = {0: start}
+        self.kept, history.latest = {0: start}, history.latest or start
         self.restart(metric)
 
     def restart(self, metric: Metric) -> None:
@@ -56,6 +56,7 @@ class Run:
         self.metric, self.local = metric, Linearization(self.problem, self.point, metric)
 
     def advance(self, point: Point) -> None:
+        self.history.linearized, self.history.latest = self.point, point
         self.point, self.local = point, Linearization(self.problem, point, self.metric)
         self.nit += 1
         self.history.nit += 1

@@ -21,6 +21,10 @@ class Status(StrEnum):
         return self is Status.NOISE_LEVEL or self is Status.CONVERGED
 
 
+class Again(Exception):
+    """More is known of the model, and the run is worth starting again from where it is."""
+
+
 class Stop(NamedTuple):
     """What a method or a stopping rule returns to end the loop."""
 

@@ -11,6 +11,7 @@ from regtrust._base.arrays import Array, norm
 from regtrust._base.operators import Jacobian, to_dense
 from regtrust._iteration.linear import FEW_UNKNOWNS, column_norms
 from regtrust._posterior.base import Choice
+from regtrust._priors import is_open
 from regtrust._priors.base import Prior
 from regtrust._priors.compound import FieldOrParameters
 from regtrust._priors.parameters import MOST_PARAMETERS, OWN
@@ -25,6 +26,7 @@ _TOO_FEW_TO_SMOOTH = 4  # No more than the prior's own order, length, weight and
 # Least squares needs no help if x lies this many of its errors from the reference: a prior would
 # then shrink it by only 4%. In units of their own, where no prior is credible, a detection will do.
 _CLEAR, _DETECTED = 5, 3
+_INVOLVED = 0.01  # Of a free direction: far above what the error of J puts there.
 _PRECISE = 10  # Nor does it if its error is this many times smaller than x's own relief.
 
 
@@ -41,6 +43,12 @@ def looks_like_parameters(problem: Problem) -> bool:
     if x0.size > min(problem.m, FEW_UNKNOWNS):
         return False
     return x0.size <= _TOO_FEW_TO_SMOOTH or (x0.size in problem.shape and _is_erratic(x0))
+
+
+def is_field(problem: Problem, norm: Any) -> bool:
+    """Whether x is taken to be smooth along its axes, and is too large to need no prior."""
+    x0 = problem.x0 / (1.0 if problem.x_scale is None else problem.x_scale)
+    return is_open(norm) and x0.size > _MOST_WELL_POSED and not _is_erratic(x0)
 
 
 def _is_erratic(x: Array) -> bool:
@@ -89,11 +97,22 @@ class Regression(NamedTuple):
             return None
         sizes = np.where(sizes > 0, sizes, np.inf)
         U, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)
-        seen = values > 1e-14 * values[0]  # The rest is rounding.
+        seen = values > problem.accuracy * values[0]  # The rest is J's own error.
         inside, inverse = point.residual @ U[:, seen], Vt[seen] / values[seen, None] / sizes
         x, gain = point.x[free] - inside @ inverse, norm(inside) ** 2
         rest = norm(point.residual - U[:, seen] @ inside) ** 2
         return cls(free, x, column_norms(inverse), sizes, gain, rest, bool(seen.all()))
+
+
+def inseparable(problem: Problem, J: Jacobian) -> list[int]:
+    """The entries of a few parameters that can move together without changing the data."""
+    free = np.flatnonzero(problem.free)
+    if not 0 < free.size <= min(FEW_UNKNOWNS, J.shape[0]):
+        return []
+    J = to_dense(J)[:, free]
+    _, values, Vt = np.linalg.svd(J / np.maximum(column_norms(J), 1e-300), full_matrices=False)
+    unseen = Vt[values <= problem.accuracy * values[0]]
+    return free[column_norms(unseen) > _INVOLVED].tolist()
 
 
 def _is_redundant(problem: Problem, fit: Regression) -> bool:

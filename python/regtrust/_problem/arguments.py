@@ -3,61 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, Shape, finite_array, number, require, spread, to_array
+from regtrust._base.arrays import (
+    Array,
+    Shape,
+    choice,
+    finite_array,
+    number,
+    require,
+    spread,
+    to_array,
+)
 from regtrust._base.jacobians import own_jacobian
 from regtrust._likelihoods import build_likelihood
 from regtrust._likelihoods.groups import Likelihood
+from regtrust._problem.automatic import AUTOMATIC
+from regtrust._problem.labels import aligned, is_labelled, mask_of
+from regtrust._problem.model import Model, Workers, exception_types
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Problem
 from regtrust.noise import White, _sets_level
 
-_MODEL_DEFAULTS = (
-    *("x0", "jac", "weights", "method", "stop", "norm", "x_scale", "reference"),
-    *("bounds", "project", "loss", "max_iterations"),
-)
-_MAPPED_ONLY = ("log", "noise")  # Newer than the attributes, so a model may have them for itself.
-
-
-def with_defaults(model: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """Fills the arguments left at None from the model's `solve_defaults` or attributes."""
-    filled, defaults = dict(options), solve_defaults(model)
-    given = options.get("sigma") is not None or options.get("delta") is not None
-    for name in _MAPPED_ONLY:
-        if filled.get(name) is None:
-            filled[name] = defaults.get(name)
-    if given and options.get("noise") is None and _sets_level(filled["noise"]):
-        filled["noise"] = None
-    levels = () if given or _sets_level(filled["noise"]) else ("sigma", "delta")
-    for name in (*_MODEL_DEFAULTS, *levels):
-        if filled.get(name) is None:
-            filled[name] = defaults.get(name)
-        if filled[name] is None:
-            filled[name] = getattr(model, name, None)
-    return filled
-
-
-def solve_defaults(model: Any) -> Mapping[str, Any]:
-    defaults = getattr(model, "solve_defaults", None) or {}
-    if not isinstance(defaults, Mapping):
-        raise TypeError(f"the model's solve_defaults must be a mapping, not {defaults!r}")
-    if unknown := set(defaults) - {*_MODEL_DEFAULTS, *_MAPPED_ONLY, "sigma", "delta"}:
-        raise TypeError(f"the model's solve_defaults has {unknown.pop()!r}, which it cannot set")
-    return defaults
+JAC_WORDS = ("2-point", "3-point", *AUTOMATIC)
 
 
 def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Problem, Noise]:
-    for name, function in (
-        ("model", model),
-        ("jac", options["jac"]),
-        ("project", options["project"]),
-    ):
+    jac, labels = options["jac"], data if is_labelled(data) else None
+    word = choice(jac, "jac", JAC_WORDS) if isinstance(jac, str) else None
+    functions = {"model": model, "jac": None if word else jac, "project": options["project"]}
+    for name, function in functions.items():
         if not callable(function) and (function is not None or name == "model"):
             raise TypeError(f"{name} must be a function of x, not {type(function).__name__}")
+    options = _in_order(data, options)
     data = to_array(data, "data", allow_complex=True)
     if data.size == 0:
         raise ValueError("data is empty")
@@ -73,28 +53,57 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
         given = finite_array(spread(options["reference"], "reference", x0.shape, "x0"), "reference")
         reference = _to_solver(given, "reference", logarithmic)
     x_scale = options["x_scale"]
+    if isinstance(x_scale, str):  # A few parameters are always measured by their effects.
+        x_scale = choice(x_scale, "x_scale", ("jac",)) and None
     if x_scale is not None:
         x_scale = spread(x_scale, "x_scale", x0.shape, "x0")
         require((x_scale > 0) & (x_scale < np.inf), x_scale, "x_scale", "positive and finite")
         x_scale = (
             x_scale if logarithmic is None else x_scale / np.where(logarithmic, x0, 1)
         ).ravel()
-    bounds = user_bounds = _check_bounds(options["bounds"], x0.shape)
+    bounds = user_bounds = check_bounds(options["bounds"], x0.shape)
     if user_bounds and logarithmic is not None:
         lower, upper = (own.reshape(x0.shape) for own in user_bounds)
         least = np.where(logarithmic, np.log(np.maximum(lower, 0)), lower).ravel()
         bounds = (least, _to_solver(upper, "the upper of bounds", logarithmic))
         bounds = None if np.isinf(bounds).all() else bounds
 
-    jac = options["jac"] or own_jacobian(model, data.size * x0.size)
+    point_rows = (
+        getattr(model, "_point_rows", 0) if type(model).__module__.startswith("regtrust.") else 0
+    )
+    if word in AUTOMATIC:
+        model, jac = AUTOMATIC[word](model, x0.shape, data)
+    else:
+        jac = None if word else jac or own_jacobian(model, data.size * x0.size)
+    catch = exception_types(options.get("catch") or ())
     problem = Problem(
-        model, jac, data, x0.shape, start, reference, weights, bounds, options["project"],
-        x_scale, None if logarithmic is None else logarithmic.ravel(), user_bounds, unit,
-        likelihood,
+        Model(model, data.shape, data.dtype, labels, catch), jac, data, x0.shape, start, reference,
+        weights, bounds, options["project"], x_scale,
+        None if logarithmic is None else logarithmic.ravel(), user_bounds, unit, likelihood,
+        workers=Workers(options.get("workers")), point_rows=point_rows, central=word == "3-point",
     )  # fmt: skip
+    if (resumed := options.get("resumed")) is not None:
+        problem.resumed = _to_solver(finite_array(resumed, "x0.x"), "x0.x", logarithmic)
     if options["delta"] is not None and not options["delta"]:
         return problem, problem.noise(0.0)
     return problem, problem.noise(likelihood.unit if likelihood.known else None)
+
+
+def _in_order(data: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """With named dimensions in the order of the data or of x0, and no weight on what is masked."""
+    options, x0, masked = dict(options), options["x0"], mask_of(data)
+    if is_labelled(x0):
+        options |= {name: aligned(options[name], x0) for name in ("reference", "x_scale", "log")}
+        if isinstance(options["bounds"], tuple | list):
+            options["bounds"] = [aligned(own, x0) for own in options["bounds"]]
+    for name in ("weights", "sigma"):
+        options[name] = own = aligned(options[name], data)
+        if (mask := mask_of(own)) is not False:
+            masked = masked | (spread(mask, name, np.shape(data), "data") > 0)
+    if masked is not False:
+        given = 1.0 if options["weights"] is None else options["weights"]
+        options["weights"] = np.where(masked, 0, spread(given, "weights", masked.shape, "data"))
+    return options
 
 
 def _describe_noise(data: Array, options: dict[str, Any]) -> tuple[Array | None, Any, Likelihood]:
@@ -153,7 +162,7 @@ def _weigh(data: Array, sigma: Any, delta: Any, weights: Any) -> tuple[Array | N
     return None if weights is None else weights.ravel(), sigma, unit
 
 
-def _check_bounds(bounds: Any, shape: Shape) -> tuple[Array, Array] | None:
+def check_bounds(bounds: Any, shape: Shape) -> tuple[Array, Array] | None:
     if bounds is None:
         return None
     try:

@@ -4,20 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import EPSILON, Array, TooLarge, norm, require, to_array, too_large
-from regtrust._base.differences import FiniteDifferences
+from regtrust._base.arrays import (
+    EPSILON,
+    Array,
+    NoJacobian,
+    TooLarge,
+    norm,
+    require,
+    to_array,
+    too_large,
+)
+from regtrust._base.differences import FiniteDifferences, is_singular
+from regtrust._base.directions import Directions
 from regtrust._base.jacobians import as_jacobian, check_finite
 from regtrust._base.operators import Jacobian, mix_rows, scale, take_rows
 from regtrust._likelihoods.groups import Likelihood
+from regtrust._problem.model import Model, Workers
 from regtrust._problem.noise import Noise
 
 _TINY = 1e-300  # An entry that is solved in its logarithm stays positive.
+_SINGLE = float(np.finfo(np.float32).eps)
+_FULL_ACCURACY = 1e-14  # Of a user's Jacobian, and of the SVD that is taken of it.
+_WORST = 1e-4  # A noisy model still separates parameters, if not so well that a bound can prove it.
+_NEARLY_THERE = 1e-9  # Of the misfit. After a smaller fall, forward differences limit the fit.
 
 
 @dataclass(slots=True, eq=False)
@@ -31,7 +46,7 @@ class Point:
 
 @dataclass(eq=False)
 class Problem:
-    model: Callable[[Array], Any]
+    model: Model
     jac: Callable[[Array], Any] | None
     data: Array
     shape: tuple[int, ...]
@@ -47,19 +62,29 @@ class Problem:
     likelihood: Likelihood  # Of those residuals.
     # How far x must be expected to stray from its reference, whatever a few data suggest.
     spread: float | None = None
-    exact: bool = False  # The fit runs to the minimum, and needs accurate differences.
+    workers: Workers = field(default_factory=lambda: Workers(None))
+    # How many of the last data are values of x, weighted so heavily that they hold no noise.
+    point_rows: int = 0
+    resumed: Array | None = None  # Where to go on from, in place of x0.
+    exact: bool = False  # The fit runs to the minimum, and needs accurate differences near it.
+    smooth: bool = False  # Whether they may be taken along smooth directions alone.
+    central: bool = False  # Whether all differences are to be.
+    roughness: float = 0.0  # The model's own noise over the data's size, if steps have shown it.
     nfev: int = 0
     njev: int = 0
 
     def __post_init__(self) -> None:
         self.complex = self.data.dtype.kind == "c"
         self.constrained = self.bounds is not None or self.project is not None
-        # How many of the last data are values of x, weighted so heavily that they hold no noise.
-        self.point_rows: int = getattr(self.model, "_point_rows", 0)
         self._differences: FiniteDifferences | None = None
+        self._differenced = math.inf  # The misfit where that was last done,
+        self.accuracy = _FULL_ACCURACY  # and the relative error of the columns.
         self._allowed = self.likelihood.present  # The data that the user has not omitted.
         self._kept = self._rows(self._allowed)
         self._data = self._select(self.data)
+        self._measured = 0.0
+        self.refined = True  # Whether the last Jacobian was as good as it can be.
+        self._directions: Directions | None = None
         self._raw: tuple[Array, Jacobian] | None = None
         self.first: Point | None = None  # Of the start.
         self.set_likelihood(self.likelihood)
@@ -90,9 +115,7 @@ class Problem:
 
     def weighted(self, values: Array) -> Array:
         """What has the shape of the data, as a residual before any correlation is taken out."""
-        rows = self._select(values)
-        rows = rows if self._live is None else rows[self._live]
-        return rows if self._weights is None else rows * self._weights
+        return self._weigh_rows(self._select(values))
 
     def weighted_jacobian(self) -> Jacobian:
         """The same of the last Jacobian."""
@@ -118,7 +141,7 @@ class Problem:
     @property
     def precision(self) -> float:
         """The model's relative rounding error, as far as it is known."""
-        return (self._differences and self._differences.precision) or EPSILON
+        return max(self._measured, self.roughness, _SINGLE if self.model.bits == 32 else EPSILON)
 
     @property
     def free(self) -> Array:
@@ -183,14 +206,18 @@ class Problem:
         return Point(x, predicted, residual, misfit, residual_norm)
 
     def start(self) -> Point:
-        point = self.evaluate(self.feasible(self.x0) if self.constrained else self.x0)
+        x = self.x0 if self.resumed is None else self.resumed
+        self.model.caught = None
+        point = self.evaluate(self.feasible(x) if self.constrained else x)
         if point.misfit == math.inf:
+            if self.model.caught:
+                raise ValueError("the model fails at x0; choose another x0") from self.model.caught
             good = np.isfinite(point.predicted)
             if self.weights is not None:
                 good |= self.weights.reshape(good.shape) == 0
             require(good, point.predicted, "model(x0)", "finite (choose another x0)")
             raise ValueError("the residual at x0 is too large to square; rescale the data")
-        self.first = point
+        self.first = point if self.resumed is None else None
         return point
 
     def jacobian(self, point: Point) -> Jacobian:
@@ -233,7 +260,7 @@ class Problem:
 
     def release(self) -> None:
         """Frees the Jacobian, which a result should not keep alive."""
-        self._linearized = self._raw = self._differences = None
+        self._linearized = self._raw = self._differences = self._directions = None
 
     def _from_user(self, jac: Callable[[Array], Any], point: Point) -> Jacobian:
         size = (self.data.size, point.x.size)
@@ -243,6 +270,13 @@ class Problem:
             raise
         except MemoryError as error:
             raise too_large(*size) from error
+        except self.model.catch as error:
+            raise NoJacobian(f"jac raised {error!r}") from error
+        if self.model.reordered:
+            raise ValueError(
+                "model(x) and data have their dimensions or coordinates in different orders, so "
+                "jac's rows could follow either; give the data in the model's order"
+            )
         J = as_jacobian(raw, self.data.shape, self.shape, size, self.complex)
         if self._kept is not None:
             J = take_rows(J, self._kept)
@@ -252,31 +286,51 @@ class Problem:
     def _by_differences(self, point: Point) -> Array:
         if self._differences is None:
             far = np.full(point.x.size, np.inf)
-            self._differences = FiniteDifferences(
-                lambda x: self._select(self._predict(x)),
-                *(self.bounds or (-far, far)),
-                norm(self._data),
-            )
-        J = self._differences(point.x, self._select(point.predicted), self.exact)
+            limits = self.bounds or (-far, far)
+            self._differences = FiniteDifferences(self._predict_all, *limits, norm(self._data))
+        differences, value = self._differences, self._select(point.predicted)
+        if self.precision > EPSILON:
+            differences.precision = self.precision
+        differences.size(point.x, value)
+        self._measured = differences.precision
+        near = self.exact and abs(point.misfit - self._differenced) < _NEARLY_THERE * point.misfit
+        central, self._differenced = self.central or near or self.precision > EPSILON, point.misfit
+        self.refined, self.accuracy = central, min(10 * differences.accuracy(central), _WORST)
+        if self.smooth and not self.exact:
+            scale = 1.0 if self.x_scale is None else self.x_scale
+            self._directions = self._directions or Directions(differences, self.shape, scale)
+            J = self._directions(point.x, value, self._data, central, self._weigh_rows)
+        else:
+            J = differences(point.x, value, central)
         check_finite(J, "the finite-difference jac")
+        if self.exact and not central and is_singular(self._weigh_rows(J.T), self.accuracy):
+            self.central = True
+            return self._by_differences(point)
         return J
+
+    def _weigh_rows(self, rows: Array) -> Array:
+        rows = rows if self._live is None else rows[..., self._live]
+        return rows if self._weights is None else rows * self._weights
+
+    def refine(self) -> bool:
+        """Makes differences central from now on. False if the last were as good as they can be."""
+        if self.refined:
+            return False
+        self.central, self._raw, self._linearized = True, None, None
+        return True
+
+    def roughen(self, roughness: float) -> None:
+        self.roughness = roughness
+        if not self.jac:
+            self._raw = self._linearized = self._differences = self._directions = None
+
+    def _predict_all(self, points: list[Array]) -> list[Array]:
+        self.nfev += len(points)
+        return list(map(self._select, self.workers(self.model, list(map(self.to_user, points)))))
 
     def _predict(self, x: Array) -> Array:
         self.nfev += 1
-        predicted = self.model(self.to_user(x))
-        if type(predicted) is np.ndarray and predicted.dtype == self.data.dtype:
-            predicted = predicted.copy()
-        else:
-            predicted = to_array(predicted, "model(x)", allow_complex=True)
-            if predicted.dtype.kind == "c" and not self.complex:
-                raise TypeError("model(x) is complex, but data are real; pass complex data")
-        if predicted.shape == self.data.shape:
-            return predicted
-        if predicted.size == self.data.size and min(predicted.ndim, self.data.ndim) < 2:
-            return predicted.reshape(self.data.shape)
-        raise ValueError(
-            f"model(x) has shape {predicted.shape}, but data has shape {self.data.shape}"
-        )
+        return self.model(self.to_user(x))
 
     def _select(self, values: Array) -> Array:
         flat = values.ravel()

@@ -6,8 +6,11 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from regtrust._base.arrays import norm
-from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric
+from regtrust._base.operators import Jacobian
+from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric, column_norms
 from regtrust._iteration.run import Linearization, Run
 from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial
@@ -46,9 +49,19 @@ class LeastSquares(ClassicalStepper):
         return size if size > 1e-3 * descent else descent
 
     def inner_step(self, linear: Linear) -> Inner:
-        found = _exact_step(linear.matrix, linear.residual, self.radius, 1e-2, self.guess)
+        found = _exact_step(self._resolved(linear), linear.residual, self.radius, 1e-2, self.guess)
         self.guess = found.alpha
         return Inner(found.step, found.alpha, found.iterations)
+
+    def _resolved(self, linear: Linear) -> Jacobian:
+        """Without directions that only the error of J shows, along which x would run away."""
+        matrix = linear.matrix
+        if self.metric.largest is None or not isinstance(matrix, np.ndarray):
+            return matrix
+        sizes = np.maximum(column_norms(matrix), 1e-300)
+        U, values, Vt = np.linalg.svd(matrix / sizes, full_matrices=False)
+        seen = values > self.problem.accuracy * values[0]
+        return matrix if seen.all() else (U * (seen * values)) @ Vt * sizes
 
     def accepts(self, trial: Trial) -> bool:
         if trial.ratio < 0.25:
@@ -91,6 +104,8 @@ class WellPosedFit(LeastSquares):
     def _verdict(self) -> Stop:
         noise = self.setup.noise
         if noise.sigma is None:
+            if posedness.inseparable(self.problem, self.problem.jacobian(self.point)):
+                return Stop(Status.CONVERGED, "x minimizes the misfit, but so do others.")
             return Stop(Status.CONVERGED, "The fit is well posed, and x minimizes the misfit.")
         return AT_NOISE_LEVEL if self.point.misfit <= noise.ceiling else OUT_OF_REACH
 

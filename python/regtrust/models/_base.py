@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 from regtrust._base.arrays import Array, Shape, to_array
@@ -17,7 +18,11 @@ class Model:
 
     def __getstate__(self) -> dict[str, Any]:
         """Cached properties hold C++ objects, and are rebuilt on demand."""
-        return {name: value for name, value in vars(self).items() if not hasattr(type(self), name)}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
 
     def _flat(self, x: Any) -> Array:
         x = to_array(x, "x")
