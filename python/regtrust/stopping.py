@@ -22,7 +22,7 @@ __all__ = ["Converged", "Discrepancy", "GradientDiscrepancy", "LCurve", "QuasiOp
 _EXACT = Stop(Status.CONVERGED, "The model fits the data to rounding.")
 _ROUNDING = 1e-14  # Some tens of operations' worth.
 _FALLEN = 1e-6  # Of the first misfit. An x that has run away has vast terms too.
-_SETTLED = 1e-6  # Of the misfit: x is then within a hundred-thousandth of its error bar.
+_SETTLED = 1e-5  # Of the misfit. With a hundred data, x is then within 1e-4 of its error bar.
 _FEW = 200  # Unknowns, whose SVD costs less than their differences.
 
 
@@ -96,7 +96,7 @@ class Converged(_Rule):
     def _conclude(self, run: Run, stop: Stop) -> Stop:
         if stop.status is Status.STALLED and _is_exact(run.problem, run.point):
             return _EXACT
-        if self._at_minimum(run, stop, 1e-5):
+        if self._at_minimum(run, stop, _SETTLED):
             return Stop(Status.CONVERGED, "No step lowers the misfit: x minimizes it.")
         return stop
 

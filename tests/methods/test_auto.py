@@ -33,7 +33,7 @@ def test_accuracy_against_tuned_solvers():
 
 def test_nist_certified_values(shared):
     digits = nist.digits(shared / "nist")
-    assert len(digits) == 54 and sum(own >= 4 for own in digits.values()) >= 52
+    assert len(digits) == 54 and min(digits.values()) >= 4
 
 
 def test_a_correct_sigma_does_not_fail_by_chance():

@@ -67,6 +67,7 @@ class FiniteDifferences:
     def __init__(self, evaluate: Evaluate, lower: Array, upper: Array, data_norm: float) -> None:
         self.evaluate, self.lower, self.upper, self.data_norm = evaluate, lower, upper, data_norm
         self.precision = math.nan  # The model's relative rounding error, once it is measured.
+        self.effects = np.zeros(lower.size)  # The norms of the last Jacobian's columns.
         self._typical = np.zeros(lower.size)  # Sizes found for entries that were too near zero,
         self._lengths = np.full(lower.size, np.inf)  # and L for those that were too far from it.
         self._idle = np.zeros(lower.size, bool)  # No step had any effect, so none is sought again.
@@ -96,9 +97,9 @@ class FiniteDifferences:
                 tasks = (self._column(x, value, j, size, central, guess) for j in batch.tolist())
                 columns[batch] = complete(tasks, self.evaluate)
                 guess = self._typical[batch[-1]] or guess
+        self.effects = np.linalg.norm(columns, axis=1)
         if not self.data_norm:
-            effects = np.linalg.norm(columns, axis=1) * np.abs(x)
-            self._terms = float(np.quantile(effects, 0.5, method="lower"))
+            self._terms = float(np.quantile(self.effects * np.abs(x), 0.5, method="lower"))
         return columns.T
 
     def _column(
@@ -115,6 +116,8 @@ class FiniteDifferences:
         own = max(entry, self._typical[j])
         step = min(share * (own or guess), longest(self._lengths[j]))
         least, most = self.precision**0.7 * size, math.sqrt(share) * size
+        if entry and 0 < step * self.effects[j] < least < step * self.effects[j] * _GROWTH**2:
+            step = math.sqrt(least * most) / self.effects[j]
         found, bent = np.zeros(value.size), False
         for attempt in range(_ATTEMPTS):
             # Guessed steps are central, so that a gradient that vanishes by symmetry is seen to.

@@ -30,6 +30,10 @@ class Directions:
         self._order = np.argsort(np.ravel(squares), kind="stable")
         self._count, self._step, self._signal = 0, math.nan, 0.0
 
+    @property
+    def partial(self) -> bool:
+        return self._count < self._order.size
+
     def _cosines(self, first: int, last: int) -> Array:
         units = np.zeros((last - first, self._order.size))
         units[np.arange(last - first), self._order[first:last]] = 1
@@ -68,7 +72,9 @@ class Directions:
             if quiet >= 2 and len(basis) >= self._count:
                 break
         self._count = len(basis)
-        return images.T @ (basis / self._scale)
+        J = images.T @ (basis / self._scale)
+        self._differences.effects = np.linalg.norm(J, axis=0)
+        return J
 
     def _fit(self, images: Array, residual: Array, central: bool) -> tuple[int, float]:
         """The rank that the differences resolve, and the squared misfit that it leaves."""

@@ -22,9 +22,7 @@ from regtrust._posterior.evidence import Estimate
 from regtrust._posterior.explanation import Explanation
 from regtrust.methods._base import MethodStepper, Setup
 
-_RUNS = (
-    5  # Of each phase. Most need two, and with a limit two noises that are as likely cannot cycle.
-)
+_RUNS = 5  # Of each phase. Most need two, and with a limit two likely noises cannot cycle.
 _MOSTLY = 0.8  # Without bounds, the ripples beside a peak take up to a fifth of it.
 _FLOOR = 2.0  # Times the mean. With less, the first fit's ripples would be built into the prior.
 

@@ -98,7 +98,7 @@ class Explanation:
         J = to_dense(self.problem.jacobian(self._point))[:, self.problem.free]
         sizes = np.maximum(column_norms(J), 1e-300)
         U, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)
-        seen = values > 1e-14 * values.max(initial=0)
+        seen = values > self.problem.accuracy * values.max(initial=0)
         return U.T[seen], Vt[seen] / values[seen, None] / sizes
 
     def leftover(self) -> Leftover:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -34,6 +35,7 @@ _PROBES, _GRID_PROBES = 12, 4
 _SUM_ERROR = 0.02  # Of each sum: well below the scatter that the noise itself gives the weight.
 _EARLY_SUM_ERROR = 0.1  # While damping, and not the weight, decides the step.
 _FEW_FREE = 50  # With more, signs on the data give the freedom to 20%, and CG converges sooner.
+_MOST_TRACES = 4  # Draws of them, for less freedom. With one, a kind can win by its luck.
 _NEAR_ENOUGH = 0.01  # Of a draw's squared way back to the feasible set.
 _PROBE_ERROR = 1e-5  # Of the solution's square, as the data and the prior weigh it.
 _SHORT = 100  # A step within ten times its allowed error may be a run's last.
@@ -56,6 +58,7 @@ class WarmStart:
     probes: tuple[Any, Any] = (None, None)  # A point, and products with its J.
     minimizer: Array | None = None
     responses: tuple[Any, ...] = (None, None)
+    further: Sequence[Array] = ()  # Responses to more signs on the data than the first.
     far: bool = False  # Whether the last choice pressed on toward the edge of its reach.
     waited: bool = False  # Whether the last step was not held back by damping.
 
@@ -133,8 +136,8 @@ class IterativePosterior(Posterior):
         self._sums = sums = Sums(prior.band_sizes, diagonal, penalty, a, b)
         return Surrogate(sums, weights, norm(self._left) ** 2 + self._unexplained, at.problem.m)
 
-    def _pull(self) -> Array:
-        return self._at.prior.analyze(signs(2, self._at.problem.m) @ self._J)
+    def _pull(self, draw: int = 0) -> Array:
+        return self._at.prior.analyze(signs(2 + draw, self._at.problem.m) @ self._J)
 
     def _resolution(self, equations: Equations, precisions: Array, error: float) -> Any:
         """The surrogate's sums a and b."""
@@ -149,8 +152,9 @@ class IterativePosterior(Posterior):
         Random signs on the modes give a trace almost exactly where each is either free or held, as
         with a few spikes or jumps. Otherwise they go on the data.
         """
-        prior, (first, second) = self._at.prior, self._warm.responses
-        few = second is not None and self._warm.freedom < _FEW_FREE
+        prior, warm = self._at.prior, self._warm
+        first, second = warm.responses
+        few = second is not None and warm.freedom < _FEW_FREE
         apart = np.array([few and own.adapts and not own.loops for own, *_ in prior.leaves()])
         freedoms = np.zeros(1)
         if apart.any():
@@ -160,9 +164,13 @@ class IterativePosterior(Posterior):
             first = equations.solve(-force, first, error).u
             freedoms = prior.band_sizes - self._by_band(force * first)
         if not apart.all():
-            second = equations.solve(-(force := self._pull()), second, error).u
-            freedoms = np.where(apart, freedoms, self._by_band(force * second))
-        self._warm.responses = (first, second)
+            count = min(math.ceil(_FEW_FREE / max(warm.freedom, 1) * 2), _MOST_TRACES)
+            forces = [self._pull(k) for k in range(count)]
+            pairs = zip(forces, [second, *warm.further, *[None] * count], strict=False)
+            second, *warm.further = responses = [equations.solve(-f, u, error).u for f, u in pairs]
+            traces = sum(f * u for f, u in zip(forces, responses, strict=True)) / count
+            freedoms = np.where(apart, freedoms, self._by_band(traces))
+        warm.responses = (first, second)
         return (np.maximum(freedoms, RANGE) / 2,) * 2
 
     def evaluate(self, variance: float) -> Evaluation:

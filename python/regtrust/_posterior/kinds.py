@@ -252,7 +252,8 @@ class _Trials:
                 fall = max(fall, 2 * (self._fit.freedom + 1))
             if (k < _FIRST_PASSES and not converged) or (k == 0 and flat):
                 continue
-            if score - min(_FALLS * fall + _SLACK, _MOST_FALLS * fall) > bar:
+            hope = _FALLS * fall + _SLACK
+            if score - (hope if blurred else min(hope, _MOST_FALLS * fall)) > bar:
                 break
         # It has shown nothing if it has found no jump or spike, or if it could fit any noise.
         empty = any(

@@ -319,6 +319,13 @@ class Problem:
         self.central, self._raw, self._linearized = True, None, None
         return True
 
+    def difference_fully(self) -> bool:
+        """Along rough directions too, from now on. False if none was left out."""
+        partly, self.smooth = self._directions is not None and self._directions.partial, False
+        if partly:
+            self._raw = self._linearized = self._directions = None
+        return partly
+
     def roughen(self, roughness: float) -> None:
         self.roughness = roughness
         if not self.jac:

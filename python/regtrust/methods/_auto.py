@@ -44,7 +44,7 @@ from regtrust._base.arrays import EPSILON, Array, norm
 from regtrust._core import Fit, Spectrum
 from regtrust._iteration.linear import FEW_UNKNOWNS, Metric
 from regtrust._iteration.run import Linearization
-from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Status, Stop
+from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Again, Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial
 from regtrust._posterior import kinds, posedness
 from regtrust._posterior.base import Choice, Solution, Tolerance
@@ -303,6 +303,8 @@ class _Stepper(MethodStepper):
                 return None
             plain = posedness.Regression.at(self.problem, self.point)
         verdict = kinds.reconsider(self.posteriors, self.choice, self.setup.quadratic, plain)
+        if verdict and self.problem.difference_fully():  # The evidence against edges lies there.
+            raise Again
         return OtherKind(self, verdict, self.u, self.resumed) if verdict else None
 
     def resumed(self, posteriors: Posteriors, u: Array, key: Any = None) -> _Stepper:
