@@ -12,9 +12,9 @@ from scipy.optimize import least_squares
 import regtrust
 from bench import suite
 from bench.fits import minpack
-from bench.hard.trial import Trial, geometric, with_noise
+from bench.fits.problems import field
+from bench.hard.trial import geometric
 from bench.measure import table
-from bench.shapes import problems as shapes
 from bench.suite import Array
 
 
@@ -39,17 +39,6 @@ def minima() -> Iterator[list[Any]]:
         finite = np.array([np.abs(x).max() < 1e4 for x in xs])
         denied = int((reached & finite & ~np.array(successes)).sum())
         yield [name, f"{reached.sum()} of {len(runs)}", denied, int(np.median(calls))]
-
-
-def field(seed: int) -> Trial:
-    """A smooth truth of about 1,000 unknowns; in odd seeds a picture."""
-    random, dimensions = np.random.default_rng([seed, 20]), 1 + seed % 2
-    n, m = (1000, int(random.integers(60, 600))) if dimensions == 1 else (32, 24)
-    K = suite.blur(random.uniform(0.02, 0.08) * dimensions, m, n)
-    model, jac = suite.saturating(lambda _: K if dimensions == 1 else np.kron(K, K), 0.5)(n)
-    truth = shapes.hills(random, list(np.meshgrid(*[suite.centres(n)] * dimensions, indexing="ij")))
-    level = shapes.log_uniform(random, 0.003, 0.05)
-    return with_noise("field", model, jac, truth, 0 * truth, level, seed)
 
 
 def fields() -> Iterator[list[Any]]:

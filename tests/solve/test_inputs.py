@@ -202,6 +202,16 @@ def test_a_bad_trial_step_is_rejected(method, bad):
 
 
 @every_method
+@pytest.mark.parametrize("unit", [1, 1e6])
+def test_a_steep_model_is_still_regularized(method, unit):
+    blur = Blur()
+    given = {"model": lambda x: unit * blur.model(x), "jac": lambda x: unit * blur.jac(x)}
+    sigma = unit * blur.sigma if unit > 1 else np.full(60, blur.sigma)  # Which makes weights.
+    result = blur.solve(**given, data=unit * blur.data, sigma=sigma, method=method)
+    assert result.success and blur.error(result.x) < 0.05
+
+
+@every_method
 def test_sigma_ten_times_too_small(method):
     blur = Blur(sigma=0.01)
     result = blur.solve(sigma=0.001, method=method)

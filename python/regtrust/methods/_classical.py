@@ -18,6 +18,7 @@ _PINNING_ROUNDS = 4
 _MOST_REJECTIONS = 100
 _MOST_SETBACKS = 15  # Iterations without a new lowest misfit, for methods with no ratio test.
 _VISIBLE = 1e-5  # A first step must change the misfit by this share, to rise above rounding.
+_PAPERS_NORM = 6.0  # No Jacobian in their examples has a larger one.
 
 
 class Inner(NamedTuple):
@@ -61,6 +62,10 @@ class ClassicalStepper(MethodStepper):
     def visible(self, radius: float) -> float:
         """A paper's first radius, unless x is in units so large that it would change nothing."""
         return max(radius, _VISIBLE * self.point.misfit**2 / norm(self.linear.gradient))
+
+    def excess_gain(self) -> float:
+        """J's norm, if units or weights lift it past those that a paper's first radius suits."""
+        return self.linear.norm if self.linear.norm > _PAPERS_NORM else 1.0
 
     def subproblem(self) -> Linear:
         return self.linear

@@ -82,6 +82,7 @@ class _Stepper(ClassicalStepper):
         if method.radius == "theoretical":
             return (1 - method.q) / linear.norm**4 * slope
         if math.isnan(self.mu_max):
+            self.mu /= self.excess_gain() ** 4
             self.mu = max(self.mu, 1e-8 / linear.norm**4)  # Less would be lost in rounding.
             self.mu_max = method.mu_max or 1e5 / min(linear.norm, 1) ** 4
             self.max_radius = method.max_radius or 1e4 * max(1, self.point.misfit / linear.norm**2)

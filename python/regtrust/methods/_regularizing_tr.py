@@ -75,7 +75,9 @@ class _Stepper(ClassicalStepper):
         if method.radius == "theoretical":
             factor = min(method.c_max, (1 - method._q) / self.linear.norm**2)
             return factor * norm(self.linear.gradient)
-        return self.visible(method.mu0 * misfit) if math.isnan(self.mu) else self.mu * misfit
+        if math.isnan(self.mu):
+            return self.visible(method.mu0 * misfit / self.excess_gain())
+        return self.mu * misfit
 
     def inner_step(self, linear: Linear) -> Inner:
         found = _exact_step(linear.matrix, linear.residual, self.radius, 1e-3, self.guess)
