@@ -24,8 +24,6 @@ def temperature(rate: jax.Array) -> jax.Array:
 truth = 2 + np.sin(2 * np.pi * t)
 data = temperature(truth) + 0.001 * np.random.default_rng(0).normal(size=t.size)
 
-result = regtrust.solve(
-    temperature, data, np.full(t.size, 2.0), jac=jax.jit(jax.jacfwd(temperature))
-)
+result = regtrust.solve(temperature, data, np.full(t.size, 2.0), jac="jax")
 error = np.linalg.norm(result.x - truth) / np.linalg.norm(truth)
 print(result, f"relative error: {error:.3f}", sep="\n")
