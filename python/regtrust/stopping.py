@@ -21,6 +21,7 @@ __all__ = ["Converged", "Discrepancy", "GradientDiscrepancy", "LCurve", "QuasiOp
 
 _EXACT = Stop(Status.CONVERGED, "The model fits the data to rounding.")
 _ROUNDING = 1e-14  # Some tens of operations' worth.
+_ROUGHEST = 1e3  # Roundings, that a long computation may gather without its being measured.
 _FALLEN = 1e-6  # Of the first misfit. An x that has run away has vast terms too.
 _SETTLED = 1e-5  # Of the misfit. With a hundred data, x is then within 1e-4 of its error bar.
 _FEW = 200  # Unknowns, whose SVD costs less than their differences.
@@ -89,7 +90,9 @@ class Converged(_Rule):
     def _reached(problem: Problem, local: Linearization, moved: bool = True) -> Stop | None:
         if _is_exact(problem, local.point):
             return _EXACT
-        if moved and (_is_minimum(problem, local, 1e-11, 1.0) or _is_settled(problem, local)):
+        rounding = problem.precision * problem.data_norm / math.sqrt(problem.m)
+        limit = 1e-11 * local.point.misfit + rounding
+        if moved and (_is_minimum(local, limit) or _is_settled(problem, local)):
             return Stop(Status.CONVERGED, "The gradient vanishes: x minimizes the misfit.")
         return None
 
@@ -102,9 +105,12 @@ class Converged(_Rule):
 
     @staticmethod
     def _at_minimum(run: Run, stop: Stop, tolerance: float) -> bool:
-        # No step can be seen to help once the gradient nears the root of the model's rounding.
-        tolerance = max(tolerance, 10 * math.sqrt(run.problem.precision))
-        return stop.status is Status.STALLED and _is_minimum(run.problem, run.local, tolerance, 1e3)
+        """A step that removes g gains g², which an error e of the model hides up to 2e·misfit."""
+        if stop.status is not Status.STALLED:
+            return False
+        problem, misfit = run.problem, run.point.misfit
+        error = max(problem.precision, _ROUGHEST * EPSILON) * problem.size_at(run.point)
+        return _is_minimum(run.local, tolerance * misfit + math.sqrt(2 * error * misfit) + error)
 
 
 def _is_exact(problem: Problem, point: Point) -> bool:
@@ -131,10 +137,9 @@ def _is_settled(problem: Problem, local: Linearization) -> bool:
     return fit.gain <= (_SETTLED * local.point.misfit) ** 2 and fit.unique
 
 
-def _is_minimum(problem: Problem, local: Linearization, tolerance: float, roundings: float) -> bool:
-    rounding = roundings * problem.precision * problem.data_norm
+def _is_minimum(local: Linearization, limit: float) -> bool:
     reducible = local.linear.reducible()
-    return reducible is not None and reducible <= tolerance * local.point.misfit + rounding
+    return reducible is not None and reducible <= limit
 
 
 class _Heuristic(_Rule):

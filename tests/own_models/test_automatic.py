@@ -63,6 +63,16 @@ def test_32_bits(name, request):
     assert relative(found.x, blur.solve().x) < 1e-3 and np.isfinite(found.std()).all()
 
 
+def test_32_bits_do_not_separate_parameters(double):
+    import jax.numpy as jnp
+
+    double(False)
+    t = np.linspace(0, 4, 60)
+    data = 2.5 * np.exp(-1.3 * t) + 0.02 * np.random.default_rng(0).normal(size=60)
+    result = regtrust.solve(lambda p: p[0] * jnp.exp(p[2] - p[1] * t), data, [1, 1, 0.3], jac="jax")
+    assert "do not separate x[0], x[2]," in result.warnings[0] and np.isinf(result.std()[0])
+
+
 def test_a_torch_module():
     torch = pytest.importorskip("torch")
     blur, module = Blur(), torch.nn.Linear(40, 60, bias=False)

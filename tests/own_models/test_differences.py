@@ -1,7 +1,7 @@
 """Fits with no Jacobian, whatever the model's units, precision and cost."""
 
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,9 +10,7 @@ from scipy.optimize import curve_fit
 
 import regtrust
 from bench.fits import minpack
-from bench.fits.problems import field
-from bench.hard.trial import geometric
-from helpers import METHODS, Blur, relative, rms
+from helpers import METHODS, Blur, relative
 
 U = np.linspace(-5, 5, 80)
 
@@ -34,6 +32,75 @@ def test_a_parameter_far_from_zero(offset, unit, jac):
     assert result.std() / units == pytest.approx(errors, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("offset", "baseline", "log", "dtype"),
+    [
+        *[(5e3, 100, False, "f8"), (5e3, 3e3, False, "f8"), (1.7e9, 1e3, False, "f8")],
+        *[(1e7, 0.2, True, "f8"), (1e9, 0.2, True, "f8"), (0, 1e4, False, "f4")],
+    ],
+)
+def test_a_peak_on_a_baseline(offset, baseline, log, dtype):
+    data = peak(U, 1, 0.3, 1) + 0.02 * np.random.default_rng(0).normal(size=80)
+    best, covariance = curve_fit(lambda t, *p: peak(t, *p[:3]) + p[3], U, data, [1, 0, 1, 0])
+    errors, shift = np.sqrt(covariance.diagonal()), np.array([0, offset, 0, baseline])
+
+    def model(p):
+        return (peak(U + offset, *p[:3]) + p[3]).astype(dtype)
+
+    result = regtrust.solve(model, data + baseline, [0.8, offset, 1.3, baseline], log=log)
+    assert result.success and (abs(result.x - shift - best) < 0.3 * errors).all()
+    assert result.std() == pytest.approx(errors, rel=0.05)
+
+
+@pytest.mark.parametrize("options", [{}, {"delta": 0}])
+@pytest.mark.parametrize(
+    ("degree", "origin", "span"), [(1, 1.7e9, 50), (3, 2005, 15), (4, 2005, 15)]
+)
+def test_polynomials_in_a_raw_time(degree, origin, span, options):
+    u, t = U / 5, origin + span * U / 5
+    data = np.polyval(np.ones(degree + 1), u) + 0.02 * np.random.default_rng(0).normal(size=80)
+    best, covariance = np.polyfit(u, data, degree, cov=True)
+    result = regtrust.solve(lambda p: np.polyval(p, t), data, np.zeros(degree + 1), **options)
+    assert result.success and result.predicted == pytest.approx(np.polyval(best, u), abs=1e-3)
+    assert result.std()[0] * span**degree == pytest.approx(covariance[0, 0] ** 0.5, rel=0.05)
+
+
+def test_error_bars_of_parameters_in_their_own_units():
+    random, units = np.random.default_rng(0), 10.0 ** np.tile([-3, 3], 5)
+    A = random.normal(size=(30, 9)) @ random.normal(size=(9, 10))
+    data = A @ random.normal(size=10) + 0.1 * random.normal(size=30)
+    result = regtrust.solve(lambda x: A @ (x / units), data, 0 * units, jac=lambda x: A / units)
+    assert result.kind != "none" and 0.05 < np.median(result.std() / units) < 2
+
+
+def decay(p):
+    return p[0] * np.exp(-p[1] * (U + 5) / 2.5) + p[2]
+
+
+@pytest.mark.parametrize(
+    "coarse",
+    [
+        lambda p, random: decay(p) * (1 + 5e-3 * random.normal(size=80)),
+        lambda p, random: decay(p).round(2),
+        lambda p, random: decay(p.round(3)),
+        lambda p, random: decay(p).astype("f2"),
+    ],
+)
+def test_a_coarse_model_and_a_start_of_zero(coarse):
+    for random in map(np.random.default_rng, range(6)):
+        data = decay([2.5, 1.3, 0.5]) + 0.02 * random.normal(size=80)
+        best = regtrust.solve(decay, data, [1, 1, 0])
+        result = regtrust.solve(partial(coarse, random=random), data, [1, 1, 0])
+        assert result.success and (abs(result.x - best.x) < 1.5 * best.std()).all()
+        assert result.std() == pytest.approx(best.std(), rel=0.3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_exact_data_need_no_delta(method):
+    result = regtrust.solve(decay, decay([2.5, 1.3, 0.5]), [1, 1, 0], method=method)
+    assert result.status == "converged" and result.x == pytest.approx([2.5, 1.3, 0.5])
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_field_far_from_zero(method):
     blur = Blur(n=20, m=30)
@@ -51,11 +118,12 @@ def populations(p, **options):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("as_residual", [False, True])
-def test_an_ode_at_its_default_tolerance(seed, as_residual):
+@pytest.mark.parametrize("integrator", ["RK45", "LSODA"])
+def test_an_ode_at_its_default_tolerance(seed, as_residual, integrator):
     truth, x0 = np.array([1.2, 0.45, 0.5, 0.12]), [1.15, 0.42, 0.52, 0.13]
     data = populations(truth, rtol=1e-9) + 0.15 * np.random.default_rng(seed).normal(size=(2, 35))
     off = as_residual * data
-    result = regtrust.solve(lambda p: populations(p) - off, data - off, x0)
+    result = regtrust.solve(lambda p: populations(p, method=integrator) - off, data - off, x0)
     assert result.success and result.nfev < 400 and result.x == pytest.approx(truth, rel=0.1)
 
 
@@ -118,42 +186,6 @@ def test_minpack_minima():
     reached = [own for run, own in zip(runs, results, strict=True) if run.reaches(own.x)]
     assert len(runs) == 53 and len(reached) >= 52
     assert all(own.success or abs(own.x).max() > 1e4 for own in reached)
-
-
-@pytest.mark.parametrize("options", [{}, {"bounds": (-3, 3)}, {"x_scale": np.linspace(1, 2, 1000)}])
-def test_a_smooth_field_needs_few_differences(options):
-    shares, ratios = [], []
-    for trial in map(field, (500, 502, 504)):
-        exact, found = (trial.solve(False, jac=own, **options) for own in (trial.jac, None))
-        assert found.success and found.std().mean() == pytest.approx(exact.std().mean(), rel=0.3)
-        shares.append(found.nfev / (1000 * exact.njev))
-        ratios.append(trial.error(found.x) / trial.error(exact.x))
-    assert max(shares) < 0.2 and geometric(ratios) < 1.1
-
-
-@pytest.mark.parametrize("kind", ["blocky", "sparse"])
-def test_a_sharp_field_gets_every_difference(kind):
-    blur = Blur(n=300, m=150)
-    blur.A = np.exp(-(((np.linspace(0, 300, 150)[:, None] - np.arange(300)) / 6) ** 2)) / 10
-    truth = 1 + (np.arange(300) > 130 if kind == "blocky" else 2 * (np.arange(300) % 110 == 40))
-    data = blur.model(truth) + blur.sigma * np.random.default_rng(0).normal(size=150)
-    exact, found = (blur.solve(data=data, jac=own) for own in (blur.jac, None))
-    assert (
-        found.kind == exact.kind == kind
-        and rms(found.x - truth) < 1.3 * rms(exact.x - truth) + 0.01
-    )
-
-
-def test_smooth_differences_keep_to_the_bounds():
-    trial = field(500)
-
-    def model(x):
-        assert x.min() >= 0 and x.max() <= 0.4
-        return trial.model(x)
-
-    exact = trial.solve(False, bounds=(0, 0.4))
-    found = replace(trial, model=model).solve(False, jac=None, bounds=(0, 0.4))
-    assert rms(found.predicted - trial.data) < 1.05 * rms(exact.predicted - trial.data)
 
 
 @pytest.mark.parametrize("n", [12, 300])

@@ -64,6 +64,12 @@ def test_catch_makes_a_point_infeasible(method, given):
     assert result.success and blur.error(result.x) < 0.1
 
 
+def test_a_failure_names_what_was_caught():
+    blur = Blur()
+    result = blur.solve(model=failing(blur.model, range(3, 9999)), catch=Diverged)
+    assert not result.success and "no steady state" in result.message
+
+
 def test_a_start_that_is_caught_says_why():
     with pytest.raises(ValueError, match="fails at x0") as caught:
         Blur().solve(model=failing(Blur().model, [1]), catch=(KeyError, Diverged))

@@ -42,6 +42,30 @@ def test_dimensions_and_coordinates_align_by_name(turn):
         blur.solve(**given)
 
 
+def test_a_list_of_masked_arrays():
+    blur, mask = Blur(), np.arange(60) % 7 == 3
+    rows = list(np.ma.array(np.where(mask, 9, blur.data), mask=mask).reshape(2, 30))
+    result = blur.solve(data=rows)
+    assert result.success and blur.error(result.x) < 0.03
+
+
+def test_coordinates_that_differ():
+    blur, t = Blur(n=15), np.linspace(0, 4, 60)
+
+    def solve(values, coordinates):
+        def model(x):
+            return xr.DataArray(blur.model(x)[values], {"t": coordinates})
+
+        return blur.solve(model=model, data=xr.DataArray(blur.data, {"t": t}), jac=None).x
+
+    expected, back = blur.solve(jac=None).x, slice(None, None, -1)
+    assert relative(solve(back, np.linspace(4, 0, 60, dtype="f4")), expected) < 1e-6
+    assert relative(solve(..., 3600 * t + 0.5), expected) < 1e-6
+    for coordinates in (t + 5 * t[1], 3600 * t[back] + 0.5):
+        with pytest.raises(ValueError, match="the coordinate 't' runs"):
+            solve(..., coordinates)
+
+
 def test_a_sigma_for_each_time():
     blur, sigma = Blur(n=15, m=36), 0.002 * np.linspace(1, 2, 6)
     given = {"model": lambda x: labelled(blur.model(x)), "data": labelled(blur.data)}
@@ -63,6 +87,11 @@ def test_unrelated_attributes_are_ignored(name, value):
     model = type("Model", (), {"__call__": lambda self, x: blur.model(x), name: value})()
     plain = {"jac": None, "sigma": None}
     assert (blur.solve(model=model, **plain).x == blur.solve(**plain).x).all()
+
+
+def test_an_attribute_that_changes_the_answer_is_announced():
+    model = type("Model", (), {"__call__": lambda self, x: Blur().model(x), "bounds": (0, 5)})()
+    assert "attribute 'bounds' was used" in Blur().solve(model=model).message
 
 
 def test_solve_defaults_are_not_ignored():

@@ -1,31 +1,46 @@
 """Differences along smooth directions, for a field whose data fix far fewer numbers than it has.
 
 J is taken as J·QᵀQ, where the rows of Q are the longest cosines of x's grid. They are added in
-blocks, until two in a row have lowered the linearized misfit by no more than noise would. What is
-left out then moves the data by less than their noise. With all cosines it is J itself.
+blocks, until two in a row have lowered the linearized misfit by no more than noise would, and
+what is left looks like noise. With all cosines it is J itself.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from regtrust._base.arrays import Array, Shape, check_dense_fits, norm
-from regtrust._base.differences import FiniteDifferences
+from regtrust._base.arrays import Array, Shape, check_dense_fits, norm, signs
+from regtrust._base.differences import FiniteDifferences, Scale
+from regtrust._base.rounding import ATTEMPTS, GROWTH
 from regtrust._base.transforms import cosine_transform
 
 _FIRST, _GROWTH = 12, 1.3  # Of the count. Two blocks then reach well past the last that mattered.
 _CHANCE = 3.0  # Standard errors of χ².
 _FEWEST_SPARE = 8  # Data. Fewer do not show the noise.
 _EXPLAINED = 0.25  # Of the data's variance. Until so little is left, signal may pass for noise.
-_ATTEMPTS, _LEAP = 6, 1e6  # Together they span any choice of units.
+_BLIND = 1e-6  # Of J's power. x would need ripples a thousand times its own size to show there.
+_BAND, _LOUD = 8, 4.5  # The mean of so many squares passes that once in 50,000.
+_LOOSE = 30.0  # A step may be off by this much, and still leave six digits.
+
+
+class _Fit(NamedTuple):
+    rank: int  # That the differences resolve.
+    left: Array  # Of the residual.
+
+    @classmethod
+    def of(cls, images: Array, residual: Array, scale: Scale) -> _Fit:
+        _, values, rows = np.linalg.svd(images, full_matrices=False)
+        rows = rows[values > min(_LOOSE * scale.error / scale.share, _EXPLAINED) * values[0]]
+        return cls(len(rows), residual - (rows @ residual) @ rows)
 
 
 class Directions:
-    def __init__(self, differences: FiniteDifferences, shape: Shape, scale: Array | float) -> None:
-        self._differences, self._shape, self._scale = differences, shape, scale
+    def __init__(self, differences: FiniteDifferences, shape: Shape, units: Array | float) -> None:
+        self._differences, self._shape, self._units = differences, shape, units
         squares = sum(own**2 for own in np.ix_(*map(np.arange, shape)))
         self._order = np.argsort(np.ravel(squares), kind="stable")
         self._count, self._step, self._signal = 0, math.nan, 0.0
@@ -47,64 +62,71 @@ class Directions:
             first, last = last, math.ceil(_GROWTH * last)
 
     def __call__(
-        self, x: Array, value: Array, data: Array, central: bool, weigh: Callable[[Array], Array]
+        self, x: Array, value: Array, data: Array, scale: Scale, weigh: Callable[[Array], Array]
     ) -> Array:
         """`weigh` makes the noise alike, along the last axis."""
         check_dense_fits(value.size, x.size)
-        along, residual = self._differencer(x, value, central), weigh(value - data)
+        along, residual = self._differencer(x, value, scale), weigh(value - data)
         self._signal = max(self._signal, float(np.var(weigh(data))), float(np.mean(residual**2)))
         basis, images = np.zeros((0, x.size)), np.zeros((0, value.size))
-        rank, rest, quiet = 0, norm(residual) ** 2, 0
+        fit, quiet = _Fit(0, residual), 0
         for block in self._blocks():
             basis, images = np.r_[basis, block], np.r_[images, along(block)]
             if not np.isfinite(images).all():
                 break
-            before, (rank, rest) = (rank, rest), self._fit(weigh(images), residual, central)
-            added, gain, spare = rank - before[0], before[1] - rest, residual.size - rank
-            if spare >= _FEWEST_SPARE:
-                noise = rest / spare
-                calm = gain <= (added + 1 + _CHANCE * math.sqrt(2 * added)) * noise
-                calm = calm and noise < _EXPLAINED * self._signal
-            else:  # They can fit any data, so it is enough that J sees little of the last.
-                powers = np.square(weigh(images)).sum(axis=1)
-                calm = powers[-len(block) :].mean() < _EXPLAINED**2 * powers[:_FIRST].mean()
-            quiet = quiet + 1 if calm else 0
+            weighted = weigh(images)
+            before, fit = fit, _Fit.of(weighted, residual, scale)
+            powers = np.square(weighted).sum(axis=1)
+            seen = powers[-len(block) :].mean() / (powers[:_FIRST].mean() or math.inf)
+            quiet = quiet + 1 if self._is_calm(before, fit, seen) else 0
             if quiet >= 2 and len(basis) >= self._count:
                 break
         self._count = len(basis)
-        J = images.T @ (basis / self._scale)
+        J = images.T @ (basis / self._units)
         self._differences.effects = np.linalg.norm(J, axis=0)
         return J
 
-    def _fit(self, images: Array, residual: Array, central: bool) -> tuple[int, float]:
-        """The rank that the differences resolve, and the squared misfit that it leaves."""
-        _, values, rows = np.linalg.svd(images, full_matrices=False)
-        rows = rows[values > 100 * self._differences.accuracy(central) * values[0]]
-        return len(rows), norm(residual - (rows @ residual) @ rows) ** 2
+    def _is_calm(self, before: _Fit, fit: _Fit, seen: float) -> bool:
+        """Whether the last block added nothing. J sees this share of it, beside the first."""
+        spare, added = fit.left.size - fit.rank, max(fit.rank - before.rank, 0)
+        if spare < _FEWEST_SPARE:  # They can fit any data, so only J can tell.
+            return seen < _EXPLAINED**2
+        noise, gain = norm(fit.left) ** 2 / spare, norm(before.left) ** 2 - norm(fit.left) ** 2
+        if gain > (added + 1 + _CHANCE * math.sqrt(2 * added)) * noise:
+            return False
+        return noise < _EXPLAINED * self._signal and (seen < _BLIND or _is_white(fit.left, noise))
 
-    def _differencer(self, x: Array, value: Array, central: bool) -> Callable[[Array], Array]:
-        """J times each of some cosines, by a step that suits the constant one."""
-        own, root = self._differences, math.sqrt(x.size)
-        share, size = own.precision ** (1 / 3 if central else 1 / 2), own.size(x, value)
+    def _differencer(self, x: Array, value: Array, scale: Scale) -> Callable[[Array], Array]:
+        """J times each of some cosines, by a step that suits a mixture of the first."""
+        own, root, share = self._differences, math.sqrt(x.size), scale.share
         # No cosine is larger than this, and none may cross a bound.
-        peak, scale = 2 ** (len(self._shape) / 2), self._scale * np.ones(x.size)
+        peak, units = 2 ** (len(self._shape) / 2), self._units * np.ones(x.size)
+        mixture = signs(0, _FIRST) @ self._cosines(0, _FIRST)
+        mixture *= peak / np.abs(mixture).max()
         if math.isnan(self._step):
-            self._step = share * (norm(x / scale) / root or 1.0)
-        for _ in range(_ATTEMPTS):
+            self._step = share * (norm(x / units) / root or 1.0)
+        for _ in range(ATTEMPTS):
             step, room = self._step, (own.upper - own.lower) / 2
-            reach = np.where(room >= peak * step * scale, step * scale, 0.0)
+            reach = np.where(room >= peak * step * units, step * units, 0.0)
             middle = np.clip(x, own.lower + peak * reach, own.upper - peak * reach)
             base = value if (middle == x).all() else own.evaluate([middle])[0]
-            change = norm(own.evaluate([middle + reach])[0] - base) / size
-            if share / 30 < change < 30 * share:
+            change = norm(own.evaluate([middle + reach * mixture])[0] - base) / scale.signal
+            if max(share / _LOOSE, scale.error**0.7) < change < min(_LOOSE * share, share**0.5):
                 break
-            self._step *= share / max(change, share / _LEAP) if change < math.inf else 1 / _LEAP
+            self._step *= share / max(change, share / GROWTH) if change < math.inf else 1 / GROWTH
 
         def along(cosines: Array) -> Array:
             moves = root * reach * cosines
             ahead = np.array(own.evaluate(list(middle + moves)))
-            if not central:
+            if not scale.central:
                 return (ahead - base) / (root * step)
             return (ahead - own.evaluate(list(middle - moves))) / (2 * root * step)
 
         return along
+
+
+def _is_white(residual: Array, noise: float) -> bool:
+    """Whether no band of its spectrum stands out, as that of ripples beyond a gap would."""
+    powers = cosine_transform(residual, 1, False) ** 2
+    bands = powers[: powers.size // _BAND * _BAND].reshape(-1, _BAND).mean(axis=1)
+    return bool(bands.max(initial=0) < _LOUD * noise)

@@ -10,6 +10,7 @@ import numpy as np
 
 from regtrust._base.arrays import Array, Shape, norm
 from regtrust._base.operators import take_columns
+from regtrust._iteration.linear import FEW_UNKNOWNS
 from regtrust._posterior.ordering import looks_unordered
 from regtrust._posterior.posedness import inseparable, looks_like_parameters
 from regtrust._priors import reweighted
@@ -35,6 +36,7 @@ _FEWEST_SPARE = 2.0  # Data. Fewer leave a level uncertain by a factor of three.
 _CHANCE = 2.8  # In standard errors: white noise passes it along an axis in one run of 400.
 _EXACT = 1e-5  # Of the data's own spread. What is left of exact data is smooth, and harmless.
 _ROUNDINGS = 100  # The same, of data that are all alike.
+_DOUBTFUL = 0.5  # Of a singular value. Errors of J add to it in squares, so less does little.
 _MANY_WILD, _FEWEST_WILD = 0.05, 3  # Gaussian noise loses under a hundredth of that share.
 
 
@@ -60,7 +62,7 @@ def cautions(setup: Setup, point: Point, kind: Any, sigma: float, success: bool)
 def _of_the_misfit(problem: Problem, point: Point) -> Iterator[str]:
     """By von Neumann's ratio, along each axis of each set, past any correlation that was named."""
     likelihood, data = problem.likelihood, problem.weighted(problem.data)
-    spread = norm(data - data.mean())
+    spread = norm(data - data.mean()) or (problem.first.misfit if problem.first else 0.0)
     plain = problem.weighted(point.predicted - problem.data).reshape(1 + problem.complex, -1)
     for k, (own, place) in enumerate(likelihood.used()):
         rows = plain[:, place] if own.unasked else own.decorrelate(plain[:, place])
@@ -115,7 +117,14 @@ def _of_the_bounds(problem: Problem, point: Point) -> Iterator[str]:
 def _of_the_parameters(problem: Problem) -> Iterator[str]:
     if problem.last_jacobian is None:
         return
-    if entries := inseparable(problem, problem.weighted_jacobian()):
+    J = problem.weighted_jacobian()
+    noisy = problem.precision > problem.model.precision and not problem.jac
+    if noisy and problem.x0.size <= FEW_UNKNOWNS and problem.resolved(J).doubt > _DOUBTFUL:
+        yield (
+            "The model's own noise blurs its derivatives, so std() may be much too small. "
+            "Tighten the model's tolerances, or give jac."
+        )
+    if entries := inseparable(problem, J):
         places = zip(*np.unravel_index(entries, problem.shape or (1,)), strict=True)
         names = ", ".join(f"x[{', '.join(map(str, own))}]" for own in places)
         yield (

@@ -41,6 +41,8 @@ class _Unset(int):
 
 
 _AUTO, _LINEAR, _PLAIN = _Default("auto"), _Default("linear"), _Unset()
+# A model may have attributes of these names for another purpose, and they change the answer.
+_ANNOUNCED = ("sigma", "delta", "weights", "bounds", "project", "reference", "x_scale")
 
 
 def solve(
@@ -131,7 +133,7 @@ def solve(
         if norm is None and isinstance(own, Grid | Mesh) and own.kind == "auto":
             options["norm"] = None  # It says only where x lies, so each method keeps its default.
         result = _solve(model, data, options, observe)
-    for name in ("sigma", "delta", "weights"):  # A model may have these names for another purpose.
+    for name in _ANNOUNCED:
         if given[name] is None and options[name] is not None and name not in solve_defaults(model):
             result.message += f" The model's attribute {name!r} was used as that argument."
     return result
@@ -164,7 +166,8 @@ def _configure(model: Any, data: Any, options: dict[str, Any]) -> tuple[Method, 
         norm = "auto" if isinstance(method, Auto) else "l2"
     problem.spread = getattr(norm, "spread", None) or getattr(own, "spread", None)
     norm = _placed(norm, own)
-    problem.smooth = isinstance(method, Auto) and stop is None and is_field(problem, norm)
+    unasked = options["jac"] is None and isinstance(method, Auto) and stop is None
+    problem.smooth = unasked and is_field(problem, norm)
     if not method._chooses_norm(stop) and (kind := reweighted(norm)):
         raise ValueError(
             f"a {kind} norm is not quadratic, so it needs method='auto' and its own stop"
@@ -229,7 +232,7 @@ def _of_the_iterate(problem: Problem, point: Point, history: History) -> dict[st
 
 
 def _of_precision(problem: Problem) -> str:
-    if problem.model.bits == 32 and not problem.roughness:
+    if problem.precision == problem.model.precision:
         return "The model computes in 32 bits, which limits the fit to about 7 digits of the data."
     share = f"{problem.precision:.0e} of the data"
     return f"The model has noise of its own, which limits the fit to {share}."
@@ -253,6 +256,8 @@ def _result(outcome: Outcome) -> Result:
         stop = stop.adding(f"{wild} wild data were left out.")
     if problem.precision > 1e-9:
         stop = stop.adding(_of_precision(problem))
+    if problem.model.caught and not stop.status.success:
+        stop = stop.adding(f"At some points the model raised {problem.model.caught!r}.")
     problem.release()
     member = (chosen.prior, chosen.key) if chosen else None
     scores = estimate.choice.scores if estimate and estimate.choice else {}

@@ -18,7 +18,7 @@ from regtrust._iteration.status import OUT_OF_REACH, Again, Status
 from regtrust._priors import is_chosen, reweighted
 from regtrust.methods import Auto
 from regtrust.methods._base import Method, MethodStepper, Setup
-from regtrust.stopping import Discrepancy
+from regtrust.stopping import Converged, Discrepancy, _is_exact
 
 
 def run_stages(
@@ -49,6 +49,8 @@ def run_stages(
                 message = f"The noise could not be estimated. {found.stop.message}"
                 return found._replace(stop=found.stop._replace(message=message))
             sigma = estimate.sigma
+            if _is_exact(problem, found.run.point):  # No method could stop at a level of rounding.
+                sigma, problem.exact, setup = 0.0, True, replace(setup, stop=Converged())
         setup = replace(setup, noise=problem.noise(sigma))
         if chooses:
             chosen = estimate.choice.gaussian if estimate and estimate.choice else None
@@ -91,6 +93,8 @@ def _iterate(method: Method, setup: Setup, run: Run, first: MethodStepper, famil
     stepper = cast(MethodStepper, last)
     if not stop.status.success:
         stop = stepper.conclude(run, rule._conclude(run, stop) if rule else stop)
+    if stop.status is Status.STALLED and run.problem.difference_fully():
+        raise Again
     if stop.status is Status.STALLED and stop is not OUT_OF_REACH:
         recovery.look_closer(run)
     if not stop.status.success:

@@ -20,6 +20,8 @@ _UNFORESEEN = 0.3  # Of a step's effect. A smaller error does not make it fail.
 _SMOOTH_FALL = 30.0  # Half way, in the logarithm, between that of a kink and 256.
 _LEAST, _MOST = 1e-9, 0.1  # Of the data. Less is rounding, and more is a feature of the model.
 _SPAN = 2.0  # Of `_reach`: far enough to meet noise, near enough for a smooth model to be mild.
+_ASTRAY = 3 * _SPAN  # A line that changes the data by more has met a pole, or left the fit.
+_SPREAD = 4.0  # A fourth difference of noise is this many times its two-sigma level.
 _KNOWN = 3.0  # Errors of one model differ by about this much.
 _PATIENCE, _PROBES = 2, 3  # Smooth models fail such steps too, and each probe costs seven calls.
 
@@ -45,27 +47,26 @@ def _reach(problem: Problem, point: Point) -> float:
     return point.misfit * min(2 * math.sqrt(point.x.size / problem.m), 0.5)
 
 
-def _size(problem: Problem, point: Point) -> float:
-    """That of the data, or for a model of residuals, of what x contributes to them."""
-    return problem.data_norm or norm(problem.jacobian(point) @ point.x)
-
-
 def _known(problem: Problem, point: Point) -> float:
-    return max(_LEAST, _KNOWN * problem.precision) * _size(problem, point) or math.inf
+    return max(_LEAST, _KNOWN * problem.precision) * problem.size_at(point) or math.inf
 
 
 def probe(problem: Problem, point: Point, step: Array, effect: float) -> None:
     """Raises `Again` if there is noise along a step that moves the data by `effect`."""
-    known, reach, size = _known(problem, point), _reach(problem, point), _size(problem, point)
+    known, reach, size = _known(problem, point), _reach(problem, point), problem.size_at(point)
     if not (0 < effect < math.inf and known < reach):
         return
     step = step * (_SPAN * reach / effect)
     if problem.constrained:
         step = problem.feasible(point.x + step) - point.x
     line = [point, *(problem.evaluate(point.x + k / 16 * step) for k in (1, 2, 3, 4, 8, 12, 16))]
+    if max(norm(own.residual - point.residual) for own in line) > _ASTRAY * reach:
+        return
     fine, coarse = (_fourth([line[k].residual for k in own]) for own in (range(5), (0, 4, 5, 6, 7)))
-    if known < coarse < min(_SMOOTH_FALL * fine, _MOST * size):
-        problem.roughen(coarse / 4 / size)
+    # Each finding must at least double the last, so that they end.
+    least = max(known, 2 * _SPREAD * problem.precision * size)
+    if least < coarse < min(_SMOOTH_FALL * fine, _MOST * size):
+        problem.roughen(coarse / _SPREAD / size)
         raise Again
 
 

@@ -8,8 +8,6 @@ import math
 import numpy as np
 
 from regtrust._base.arrays import Array
-from regtrust._base.operators import to_dense
-from regtrust._iteration.linear import column_norms
 from regtrust._likelihoods.base import Leftover
 from regtrust._posterior import kinds
 from regtrust._posterior.evidence import Estimate, Search
@@ -95,11 +93,8 @@ class Explanation:
 
     def _least_squares(self) -> tuple[Array, Array]:
         """Orthonormal rows that span what x can change, and the x that gives each."""
-        J = to_dense(self.problem.jacobian(self._point))[:, self.problem.free]
-        sizes = np.maximum(column_norms(J), 1e-300)
-        U, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)
-        seen = values > self.problem.accuracy * values.max(initial=0)
-        return U.T[seen], Vt[seen] / values[seen, None] / sizes
+        seen = self.problem.resolved(self.problem.jacobian(self._point))
+        return seen.U.T, seen.inverse
 
     def leftover(self) -> Leftover:
         if self._left is None:

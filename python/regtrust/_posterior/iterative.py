@@ -168,7 +168,7 @@ class IterativePosterior(Posterior):
             forces = [self._pull(k) for k in range(count)]
             pairs = zip(forces, [second, *warm.further, *[None] * count], strict=False)
             second, *warm.further = responses = [equations.solve(-f, u, error).u for f, u in pairs]
-            traces = sum(f * u for f, u in zip(forces, responses, strict=True)) / count
+            traces = np.multiply(forces, responses).mean(axis=0)
             freedoms = np.where(apart, freedoms, self._by_band(traces))
         warm.responses = (first, second)
         return (np.maximum(freedoms, RANGE) / 2,) * 2

@@ -63,12 +63,15 @@ def _jumps(sizes: Array) -> bool:
     return bool(max(steps) > math.log(_UNEVEN))
 
 
-def has_full_rank(problem: Problem, J: Jacobian) -> bool:
+def has_full_rank(problem: Problem, point: Point, J: Jacobian) -> bool:
     """Whether exact data fix the entries that have an effect, to half the digits of precision."""
     m, n = J.shape
     if n > min(m, _MOST_WELL_POSED):
         return False
-    sizes = column_norms(dense := to_dense(J))
+    # A start that sends a few data far off must not hide what the others show.
+    misses = np.abs(point.residual)
+    typical = max(problem.data_norm / math.sqrt(m), float(np.median(misses))) or 1.0
+    sizes = column_norms(dense := to_dense(J) / np.maximum(misses, typical)[:, None])
     values = np.linalg.svd(dense[:, sizes > 0] / sizes[sizes > 0], compute_uv=False)
     return values.size == 0 or values[-1] > 1e-8 * values[0]
 
@@ -92,16 +95,15 @@ class Regression(NamedTuple):
         listed = listed and problem.m * n <= 4 * _MOST_IN_OWN_UNITS**2
         if not 0 < n <= min(problem.m, _MOST_IN_OWN_UNITS if listed else _MOST_WELL_POSED):
             return None
-        J = to_dense(problem.jacobian(point))[:, free]
-        if not (sizes := column_norms(J)).any() or (n > _MOST_WELL_POSED and not _jumps(sizes)):
+        J = to_dense(problem.jacobian(point))
+        sizes = column_norms(J)[free]
+        if not sizes.any() or (n > _MOST_WELL_POSED and not _jumps(sizes)):
             return None
-        sizes = np.where(sizes > 0, sizes, np.inf)
-        U, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)
-        seen = values > problem.accuracy * values[0]  # The rest is J's own error.
-        inside, inverse = point.residual @ U[:, seen], Vt[seen] / values[seen, None] / sizes
+        seen = problem.resolved(J)
+        inside, inverse = point.residual @ seen.U, seen.inverse
         x, gain = point.x[free] - inside @ inverse, norm(inside) ** 2
-        rest = norm(point.residual - U[:, seen] @ inside) ** 2
-        return cls(free, x, column_norms(inverse), sizes, gain, rest, bool(seen.all()))
+        rest = norm(point.residual - seen.U @ inside) ** 2
+        return cls(free, x, column_norms(inverse), seen.sizes, gain, rest, not seen.unseen.size)
 
 
 def inseparable(problem: Problem, J: Jacobian) -> list[int]:
@@ -109,10 +111,7 @@ def inseparable(problem: Problem, J: Jacobian) -> list[int]:
     free = np.flatnonzero(problem.free)
     if not 0 < free.size <= min(FEW_UNKNOWNS, J.shape[0]):
         return []
-    J = to_dense(J)[:, free]
-    _, values, Vt = np.linalg.svd(J / np.maximum(column_norms(J), 1e-300), full_matrices=False)
-    unseen = Vt[values <= problem.accuracy * values[0]]
-    return free[column_norms(unseen) > _INVOLVED].tolist()
+    return free[column_norms(problem.resolved(J).unseen) > _INVOLVED].tolist()
 
 
 def _is_redundant(problem: Problem, fit: Regression) -> bool:

@@ -35,12 +35,9 @@ class Spread:
         check_dense_fits(problem.m, free.size)
         J = to_dense(problem.jacobian(point))
         self._at, self._sigma = Iterate(problem, Prior(free.size), point, point.x, J), sigma
-        sizes = np.maximum(np.linalg.norm(J[:, free], axis=0), 1e-300)
-        _, values, Vt = np.linalg.svd(J[:, free] / sizes, full_matrices=False)
-        seen = values > problem.accuracy * values.max(initial=0)
-        self._root, self._effects = np.zeros((2, seen.sum(), free.size))
-        self._root[:, free] = Vt[seen] / values[seen, None] / sizes
-        self._effects[:, free] = Vt[seen] * values[seen, None] * sizes
+        seen = problem.resolved(J)
+        self._root, self._effects = np.zeros((2, seen.values.size, free.size))
+        self._root[:, free], self._effects[:, free] = seen.inverse, seen.effects
         # An entry that can move without changing the data is not determined at all.
         self.open = free & (self.resolution(False) < 1 - 1e-4)
 

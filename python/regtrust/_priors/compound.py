@@ -196,16 +196,16 @@ class FieldOrParameters(_Joined):
     def factors(self, keys: Keys, effects: Array | None) -> Array:
         (smooth, single), listed = self._bands, np.array([key == OWN for key in keys])
         factors = np.zeros((len(keys), single.stop))
-        factors[~listed, smooth] = self.field.factors(tuple(k for k in keys if k != OWN), None)
+        if others := tuple(k for k in keys if k != OWN):
+            factors[~listed, smooth] = self.field.factors(others, None)
         own = None if effects is None else effects[single]
         factors[listed, single] = self.parameters.factors((OWN,), own)
         return factors
 
     def charges(self, keys: Keys) -> Array:
         charges = self.parameters.charges(keys)
-        charges[[key != OWN for key in keys]] = self.field.charges(
-            tuple(k for k in keys if k != OWN)
-        )
+        if others := tuple(k for k in keys if k != OWN):
+            charges[[key != OWN for key in keys]] = self.field.charges(others)
         return charges
 
     def smooths(self, key: Any) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, Shape, count, to_array
+from regtrust._base.arrays import EPSILON, Array, Shape, count, to_array
 from regtrust._problem.labels import aligned, is_labelled
 
 Caught = tuple[type[BaseException], ...]
@@ -25,7 +25,7 @@ class Model:
     dtype: Any
     labels: Any = None  # The data themselves, if they have names.
     catch: Caught = ()
-    bits: int = 64  # Of the numbers that it has returned.
+    precision: float = EPSILON  # Of the numbers that it has returned.
     reordered: bool = False  # Whether those came in another order than the data.
     caught: BaseException | None = None
 
@@ -48,12 +48,18 @@ class Model:
     def _converted(self, given: Any) -> Array:
         if is_labelled(given) and (own := aligned(given, self.labels)) is not given:
             given, self.reordered = own, True
-        if str(getattr(given, "dtype", "")).endswith(("float32", "complex64")):
-            self.bits = 32
+        self.precision = max(self.precision, precision_of(given))
         predicted = to_array(given, "model(x)", allow_complex=True)
         if predicted.dtype.kind == "c" and self.dtype.kind != "c":
             raise TypeError("model(x) is complex, but data are real; pass complex data")
         return predicted
+
+
+def precision_of(array: Any) -> float:
+    """That of 32 bits if it has those, in whichever library."""
+    dtype = getattr(array, "dtype", float)
+    single = dtype != np.float64 and str(dtype).endswith(("float32", "complex64"))
+    return float(np.finfo(np.float32).eps) if single else EPSILON
 
 
 def exception_types(catch: Any) -> Caught:

@@ -20,18 +20,17 @@ from regtrust._base.arrays import (
     to_array,
     too_large,
 )
-from regtrust._base.differences import FiniteDifferences, is_singular
+from regtrust._base.differences import FiniteDifferences
 from regtrust._base.directions import Directions
 from regtrust._base.jacobians import as_jacobian, check_finite
-from regtrust._base.operators import Jacobian, mix_rows, scale, take_rows
+from regtrust._base.operators import Jacobian, mix_rows, scale, take_rows, to_dense
+from regtrust._base.rank import Resolved
 from regtrust._likelihoods.groups import Likelihood
-from regtrust._problem.model import Model, Workers
+from regtrust._problem.model import Model, Workers, precision_of
 from regtrust._problem.noise import Noise
 
 _TINY = 1e-300  # An entry that is solved in its logarithm stays positive.
-_SINGLE = float(np.finfo(np.float32).eps)
-_FULL_ACCURACY = 1e-14  # Of a user's Jacobian, and of the SVD that is taken of it.
-_WORST = 1e-4  # A noisy model still separates parameters, if not so well that a bound can prove it.
+_MOST_SEPARATED = 200  # Unknowns. More that are dependent are a field, whose differences are dear.
 _NEARLY_THERE = 1e-9  # Of the misfit. After a smaller fall, forward differences limit the fit.
 
 
@@ -77,8 +76,9 @@ class Problem:
         self.complex = self.data.dtype.kind == "c"
         self.constrained = self.bounds is not None or self.project is not None
         self._differences: FiniteDifferences | None = None
-        self._differenced = math.inf  # The misfit where that was last done,
-        self.accuracy = _FULL_ACCURACY  # and the relative error of the columns.
+        self._differenced = math.inf  # The misfit where that was last done.
+        self._singular = False  # Whether their errors have hidden a direction.
+        self.errors = np.zeros(self.x0.size)  # Relative, of the last Jacobian's columns.
         self._allowed = self.likelihood.present  # The data that the user has not omitted.
         self._kept = self._rows(self._allowed)
         self._data = self._select(self.data)
@@ -141,7 +141,11 @@ class Problem:
     @property
     def precision(self) -> float:
         """The model's relative rounding error, as far as it is known."""
-        return max(self._measured, self.roughness, _SINGLE if self.model.bits == 32 else EPSILON)
+        return max(self._measured, self.roughness, self.model.precision)
+
+    def size_at(self, point: Point) -> float:
+        """That of the data, or for a model of residuals, of what x contributes to them."""
+        return self.data_norm or norm(self.jacobian(point) @ point.x)
 
     @property
     def free(self) -> Array:
@@ -260,7 +264,7 @@ class Problem:
 
     def release(self) -> None:
         """Frees the Jacobian, which a result should not keep alive."""
-        self._linearized = self._raw = self._differences = self._directions = None
+        self._linearized = self._raw = None
 
     def _from_user(self, jac: Callable[[Array], Any], point: Point) -> Jacobian:
         size = (self.data.size, point.x.size)
@@ -281,32 +285,45 @@ class Problem:
         if self._kept is not None:
             J = take_rows(J, self._kept)
         check_finite(J)
+        self.errors[:] = max(self.model.precision, precision_of(raw))
         return J if self.logarithmic is None else scale(J, columns=self.slopes(point.x))
 
     def _by_differences(self, point: Point) -> Array:
         if self._differences is None:
             far = np.full(point.x.size, np.inf)
-            limits = self.bounds or (-far, far)
-            self._differences = FiniteDifferences(self._predict_all, *limits, norm(self._data))
+            limits, unit = self.bounds or (-far, far), self.model.precision
+            self._differences = FiniteDifferences(self._predict_all, *limits, self._data, unit)
         differences, value = self._differences, self._select(point.predicted)
         if self.precision > EPSILON:
             differences.precision = self.precision
-        differences.size(point.x, value)
-        self._measured = differences.precision
         near = self.exact and abs(point.misfit - self._differenced) < _NEARLY_THERE * point.misfit
-        central, self._differenced = self.central or near or self.precision > EPSILON, point.misfit
-        self.refined, self.accuracy = central, min(10 * differences.accuracy(central), _WORST)
+        scale = differences.scale(point.x, value, self.central or self._singular or near)
+        self._measured, self._differenced = differences.precision, point.misfit
+        self.refined = scale.central
         if self.smooth and not self.exact:
-            scale = 1.0 if self.x_scale is None else self.x_scale
-            self._directions = self._directions or Directions(differences, self.shape, scale)
-            J = self._directions(point.x, value, self._data, central, self._weigh_rows)
+            units = 1.0 if self.x_scale is None else self.x_scale
+            self._directions = self._directions or Directions(differences, self.shape, units)
+            J = self._directions(point.x, value, self._data, scale, self._weigh_rows)
         else:
-            J = differences(point.x, value, central)
+            J = differences(point.x, value, scale, self._singular)
         check_finite(J, "the finite-difference jac")
-        if self.exact and not central and is_singular(self._weigh_rows(J.T), self.accuracy):
-            self.central = True
-            return self._by_differences(point)
-        return J
+        self.errors = differences.errors.copy()
+        return self._by_differences(point) if self.exact and self.separate(J) else J
+
+    def separate(self, J: Any) -> bool:
+        """If the errors of these differences hide a direction, finer ones are taken from now on."""
+        if self.jac or self._singular:
+            return False
+        used = J.any(axis=0)
+        if 1 < used.sum() <= min(self.m, _MOST_SEPARATED):
+            unseen = Resolved.of(self._weigh_rows(J.T[used]).T, self.errors[used]).unseen
+            if unseen.size:
+                self._singular, self._raw, self._linearized = True, None, None
+        return self._singular
+
+    def resolved(self, J: Jacobian) -> Resolved:
+        """Of the free columns of its last Jacobian, however the rows are weighted."""
+        return Resolved.of(to_dense(J)[:, self.free], self.errors[self.free])
 
     def _weigh_rows(self, rows: Array) -> Array:
         rows = rows if self._live is None else rows[..., self._live]

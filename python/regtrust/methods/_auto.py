@@ -202,7 +202,7 @@ class _Stepper(MethodStepper):
     def _choose(self, local: Linearization) -> Stop | Stepper | None:
         problem, region, first, self.local = self.problem, self.region, self.local is None, local
         if not hasattr(self, "posteriors"):
-            if self.well_posed and posedness.has_full_rank(problem, local.J):
+            if self.well_posed and posedness.has_full_rank(problem, local.point, local.J):
                 return self._least_squares()
             prior = self.setup.prior(spectral=True)
             prior = posedness.widened(problem, prior, local.J) if self.default else prior
@@ -220,6 +220,8 @@ class _Stepper(MethodStepper):
         self.tolerance = (_EXACT if exact else _SETTLED) * choice.error
         if choice.gaussian.key != key and not first:
             region.lead, self.last_full = max(2 * region.lead, 1), math.inf
+        if choice.gaussian.key == OWN and problem.separate(problem.last_jacobian):
+            raise Again
         if choice.gaussian.key == OWN and self._needs_no_prior():
             return self._least_squares()
         return None

@@ -10,7 +10,8 @@ import numpy as np
 
 from regtrust._base.arrays import norm
 from regtrust._base.operators import Jacobian
-from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric, column_norms
+from regtrust._base.rank import Resolved
+from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric
 from regtrust._iteration.run import Linearization, Run
 from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial
@@ -22,7 +23,7 @@ from regtrust.methods._classical import ClassicalStepper, Inner
 from regtrust.stopping import Converged
 from regtrust.subproblem import _exact_step
 
-_INSIGNIFICANT = 0.01  # Of an error bar.
+_INSIGNIFICANT, _HARMLESS = 0.01, 0.2  # Of an error bar: along each entry, and in all.
 _CHANCES = 12  # A plateau looks like a minimum, but a radius that doubles soon leaves it.
 
 
@@ -58,10 +59,8 @@ class LeastSquares(ClassicalStepper):
         matrix = linear.matrix
         if self.metric.largest is None or not isinstance(matrix, np.ndarray):
             return matrix
-        sizes = np.maximum(column_norms(matrix), 1e-300)
-        U, values, Vt = np.linalg.svd(matrix / sizes, full_matrices=False)
-        seen = values > self.problem.accuracy * values[0]
-        return matrix if seen.all() else (U * (seen * values)) @ Vt * sizes
+        seen = Resolved.of(matrix, self.problem.errors)
+        return seen.U @ seen.effects if seen.unseen.size else matrix
 
     def accepts(self, trial: Trial) -> bool:
         if trial.ratio < 0.25:
@@ -95,7 +94,17 @@ class WellPosedFit(LeastSquares):
     def conclude(self, run: Run, stop: Stop) -> Stop:
         """Rounding in the model may block the last steps, which are far within the noise."""
         slack = _INSIGNIFICANT / math.sqrt(self.problem.m)
-        return self._verdict() if Converged._at_minimum(run, stop, slack) else stop
+        if Converged._at_minimum(run, stop, slack):
+            return self._verdict()
+        near = Converged._at_minimum(run, stop, 1.0) and self._is_within(run.local, _HARMLESS)
+        return self._verdict() if near else stop
+
+    def _is_within(self, local: Linearization, share: float) -> bool:
+        """Of its error bars: what is left to gain is no more than such noise would offer."""
+        fit = posedness.Regression.at(self.problem, local.point)
+        if fit is None:
+            return False
+        return fit.gain * max(self.problem.m - fit.x.size, 1) < share**2 * fit.rest * fit.x.size
 
     def estimate(self) -> Estimate:
         free = int(self.problem.free.sum())
@@ -120,7 +129,7 @@ class TentativeFit(WellPosedFit):
 
     def propose(self, local: Linearization) -> Step | Stop | Stepper:
         step, problem = super().propose(local), self.problem
-        if self.proven or not (isinstance(step, Stop) or self._is_near_minimum(local)):
+        if self.proven or not (isinstance(step, Stop) or self._is_within(local, 1.0)):
             return step
         self.proven = posedness.is_well_posed(problem, local.point, self.setup.noise, None)
         self.chances -= 1
@@ -128,8 +137,3 @@ class TentativeFit(WellPosedFit):
             return step
         problem.exact, self.otherwise.starts_afresh = self.exact, True
         return self.otherwise
-
-    def _is_near_minimum(self, local: Linearization) -> bool:
-        """Within its error bars: what is left to gain is no more than noise would offer."""
-        fit = posedness.Regression.at(self.problem, local.point)
-        return fit is not None and fit.gain * (self.problem.m - fit.x.size) < fit.rest * fit.x.size
