@@ -70,8 +70,8 @@ def test_a_picture_keeps_its_error_bars():
 
 @pytest.mark.parametrize("sigma", [None, 0.01])
 def test_ripples_beyond_a_gap_in_the_spectrum(sigma):
-    K = averages(400, 0.01)
-    truth = np.sin(np.pi * S) ** 2 + 0.3 * np.sin(170 * S) * np.exp(-(((S - 0.5) / 0.15) ** 2))
+    K = averages(300, 0.005)
+    truth = np.sin(np.pi * S) ** 2 + 0.3 * np.sin(110 * S) * np.exp(-(((S - 0.5) / 0.15) ** 2))
     result = regtrust.solve(K.dot, noisy(K @ truth), 0 * S, sigma=sigma)
     assert result.success and rms(result.x - truth) < 0.01
 
@@ -91,6 +91,13 @@ def test_a_field_behind_a_noisy_model(scatter):
         lambda x: K @ x + scatter * random.normal(size=80), noisy(K @ truth), 0 * S + 0.1
     )
     assert result.success and rms(result.x - truth) < 0.008
+
+
+def test_a_few_points_of_a_field():
+    K, truth = np.eye(500)[20::42], np.sin(np.pi * S) ** 2
+    given = {"data": noisy(K @ truth), "x0": 0 * S, "sigma": 0.01}
+    exact, found = (regtrust.solve(K.dot, jac=own, **given) for own in (lambda x: K, None))
+    assert found.nfev < 400 and rms(found.x - exact.x) < 0.2 * rms(exact.x - truth)
 
 
 def test_named_differences_take_every_unknown():

@@ -22,6 +22,7 @@ _FIRST, _GROWTH = 12, 1.3  # Of the count. Two blocks then reach well past the l
 _CHANCE = 3.0  # Standard errors of χ².
 _FEWEST_SPARE = 8  # Data. Fewer do not show the noise.
 _EXPLAINED = 0.25  # Of the data's variance. Until so little is left, signal may pass for noise.
+_FINER = 8  # Cosines for each datum. A smooth x has little that is so much finer than the data.
 _BLIND = 1e-6  # Of J's power. x would need ripples a thousand times its own size to show there.
 _BAND, _LOUD = 8, 4.5  # The mean of so many squares passes that once in 50,000.
 _LOOSE = 30.0  # A step may be off by this much, and still leave six digits.
@@ -78,7 +79,7 @@ class Directions:
             before, fit = fit, _Fit.of(weighted, residual, scale)
             powers = np.square(weighted).sum(axis=1)
             seen = powers[-len(block) :].mean() / (powers[:_FIRST].mean() or math.inf)
-            quiet = quiet + 1 if self._is_calm(before, fit, seen) else 0
+            quiet = quiet + 1 if self._is_calm(before, fit, seen, len(basis)) else 0
             if quiet >= 2 and len(basis) >= self._count:
                 break
         self._count = len(basis)
@@ -86,11 +87,11 @@ class Directions:
         self._differences.effects = np.linalg.norm(J, axis=0)
         return J
 
-    def _is_calm(self, before: _Fit, fit: _Fit, seen: float) -> bool:
+    def _is_calm(self, before: _Fit, fit: _Fit, seen: float, count: int) -> bool:
         """Whether the last block added nothing. J sees this share of it, beside the first."""
         spare, added = fit.left.size - fit.rank, max(fit.rank - before.rank, 0)
-        if spare < _FEWEST_SPARE:  # They can fit any data, so only J can tell.
-            return seen < _EXPLAINED**2
+        if spare < _FEWEST_SPARE:  # They can fit any data, so only J or the prior can tell.
+            return seen < _EXPLAINED**2 or count > _FINER * fit.left.size
         noise, gain = norm(fit.left) ** 2 / spare, norm(before.left) ** 2 - norm(fit.left) ** 2
         if gain > (added + 1 + _CHANCE * math.sqrt(2 * added)) * noise:
             return False
