@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bench.hard import families, measures, nonlinear, random_problems
+from bench.hard.trial import with_noise
 
 
 @pytest.mark.parametrize("first", range(0, 120, 30))
@@ -29,6 +30,22 @@ def test_strongly_nonlinear_problems(build, seeds):
     figures = measures.against_occam(chain.from_iterable(map(build, seeds)))
     assert figures["error over Occam's"] <= 1.1 and figures["model calls"] <= 15
     assert figures["share that do not succeed"] == 0 and figures["worst error"] < 1
+
+
+def kinked(level, seed):
+    own = nonlinear.first_arrivals(0)
+    return with_noise(own.name, own.model, own.jac, 2 * own.truth, own.x0, level, seed).solve()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_kinks_under_a_given_jacobian_are_not_noise(seed):
+    result = kinked(0.01, seed)
+    assert result.success and result.nfev <= 16 and "of its own" not in result.message
+
+
+def test_a_step_that_no_correction_can_save_is_given_up():
+    corrections = np.isnan(kinked(0.003, 6).history["radius"])
+    assert corrections.any() and np.convolve(corrections, np.ones(6)).max() < 6
 
 
 @pytest.mark.parametrize(

@@ -187,7 +187,8 @@ def auto(F, jac, y, x0, sigma=None):
             # Rule 4.
             weight = (fit.alpha + damping) / largest
             if not accepted:
-                bend, unbent = bend if error < unbent / 4 else None, error
+                useful = (norm(found) + error) ** 2 - found @ found > (0.1 - ratio) * fall
+                bend, unbent = bend if useful and error < unbent / 4 else None, error
                 least_weight, resisted = 8 * weight, True
         if corrected is not None:
             least_weight = min(least_weight, weight) if damping else 0.0

@@ -32,6 +32,8 @@ class Roughness:
 
     def observe(self, point: Point, rejected: Trial) -> None:
         problem, moved = self._problem, norm(rejected.image)
+        if problem.jac:  # No finding would change it, so only a stall is worth a probe.
+            return
         change = rejected.point.residual - point.residual
         error, reach = norm(change - rejected.image), _reach(problem, point)
         if _UNFORESEEN * moved < error and max(moved, error) < reach:

@@ -17,7 +17,7 @@ which is 2σ² times minus the log posterior. Distances are measured by their ef
    If Φ falls nearly as predicted, the error may be as large as the change, or as the misfit left.
 4. Adapt. After a good step q and the least damping shrink. After a rejected one the least damping
    grows; but first the step is solved again with its own error added to r, which bends it along a
-   curved valley (Fletcher 1982), for as long as that converges.
+   curved valley (Fletcher 1982), for as long as that converges and could still save the step.
 5. Stop when a full step changes the data by a small part of their posterior error σ·√freedom. Also
    stop if full steps within that error no longer shrink; and, once the misfit is what the choice
    expects, if the linearization was exact, or a step fails. But never stop after a good step that
@@ -249,7 +249,11 @@ class _Stepper(MethodStepper):
             self.last_full = math.inf if self.region.damping else self.plan.moved
         else:
             self.region.shrink()
-            self.bend, self.unbent = bend if error < _CONE**2 * self.unbent else None, error
+            # To undo the error changes the squared misfit by no more than this.
+            hope = error * (2 * trial.point.misfit + error)
+            useful = hope > (_ACCEPTABLE - trial.ratio) * self.plan.fall
+            self.bend = bend if useful and error < _CONE**2 * self.unbent else None
+            self.unbent = error
         return accepted
 
     def _judge(self, trial: Trial, error: float) -> bool:
