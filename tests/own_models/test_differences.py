@@ -164,6 +164,77 @@ def test_parameters_that_the_data_do_not_separate(options, given):
     assert "do not separate x[0], x[2]," in result.warnings[0]
 
 
+T = np.linspace(0, 5, 60)
+
+
+def two_rates(p):
+    return p[0] * np.exp(-(p[1] + p[2]) * T)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("first", [0.3, 0.01])
+@pytest.mark.parametrize(
+    ("model", "jac"),
+    [
+        (two_rates, None),
+        (two_rates, lambda p: two_rates(p)[:, None] * np.c_[T**0 / p[0], -T, -T]),
+        (lambda p: two_rates(p).round(5), None),
+        (lambda p: two_rates(p).round(6), None),
+        (lambda p: solve_ivp(lambda _, y: -(p[1] + p[2]) * y, (0, 5), p[:1], t_eval=T).y[0], None),
+    ],
+)
+def test_two_rates_that_act_as_one_share_the_change(model, jac, first, seed):
+    data = two_rates([2, 0.3, 1]) + 0.02 * np.random.default_rng(seed).normal(size=60)
+    result = regtrust.solve(model, data, [1, first, 1 - first], jac=jac)
+    assert result.success and "do not separate x[1], x[2]," in result.warnings[-1]
+    assert result.x[1:] == pytest.approx([first + 0.15, 1.15 - first], abs=0.03)
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.01])
+def test_two_rates_that_barely_differ_are_told_apart(gap):
+    def model(p):
+        return p[0] * np.exp(-p[1] * T) + p[2] * np.exp(-p[3] * T)
+
+    truth = [1, 1, 1.5, 1 + gap]
+    result = regtrust.solve(model, model(truth), [1.2, 0.8, 1.2, 1.3], delta=0)
+    assert result.success and not result.warnings and result.x == pytest.approx(truth, rel=1e-4)
+
+
+def test_the_shape_of_a_vanished_amplitude_is_not_determined():
+    result = regtrust.solve(lambda p: p[0] * np.exp(-p[1] * T) + p[2], 0 * T, [1, 1, 1])
+    assert result.success and "do not determine x[1]," in result.warnings[0]
+
+
+@pytest.mark.parametrize("centre", [1e6, 1e7, 1.7e9])
+def test_a_model_that_only_returns_32_bits(centre):
+    data = peak(U, 2, 0.4, 1) + 0.02 * np.random.default_rng(0).normal(size=80)
+    best, covariance = curve_fit(peak, U, data, [1.5, 0, 1.3])
+    result = regtrust.solve(lambda p: peak(U + centre, *p).astype("f4"), data, [1.5, centre, 1.3])
+    assert result.success and result.x - [0, centre, 0] == pytest.approx(best, abs=1e-3)
+    assert result.std() == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.01)
+
+
+@pytest.mark.parametrize(("unit", "digits"), [(1e12, 15), (1e6, 4)])
+def test_an_amplitude_that_leaves_zero_wakes_its_centre(unit, digits):
+    data = peak(U, 2, 0.4, 1) + 0.02 * np.random.default_rng(0).normal(size=80)
+    result = regtrust.solve(lambda p: peak(U * unit, *p).round(digits), data, [0, 0, 1.3 * unit])
+    assert result.success and result.x / [1, unit, unit] == pytest.approx([2, 0.4, 1], abs=0.02)
+
+
+@pytest.mark.parametrize("method", ["trust-region", "levenberg-marquardt"])
+@pytest.mark.parametrize(("unit", "x_scale"), [(1e-12, None), (1e-3, "jac"), (1e3, "jac")])
+def test_parameters_that_are_measured_by_their_effects(method, unit, x_scale):
+    data = peak(U, 2, 0.4, 1) + 0.02 * np.random.default_rng(0).normal(size=80)
+    units, options = np.array([unit, 1, 1]), {"sigma": 0.02, "method": method}
+    plain = regtrust.solve(lambda p: peak(U, *p), data, [1.5, 0, 1.3], x_scale="jac", **options)
+    result = regtrust.solve(
+        lambda p: peak(U, *p / units), data, units * [1.5, 0, 1.3], x_scale=x_scale, **options
+    )
+    covariance = curve_fit(peak, U, data, plain.x, np.full(80, 0.02), True)[1]
+    assert result.success and result.x / units == pytest.approx(plain.x, rel=1e-4)
+    assert result.std() / units == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.05)
+
+
 @pytest.mark.parametrize("options", [{}, {"delta": 0}])
 @pytest.mark.parametrize(
     ("model", "data", "x0", "solution"),

@@ -2,6 +2,8 @@
 
 import itertools
 import pickle
+import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import regtrust
 from helpers import METHODS, Blur, python, rms
+from regtrust._problem.model import Workers
 
 every_method = pytest.mark.parametrize("method", METHODS)
 
@@ -67,7 +70,7 @@ def test_catch_makes_a_point_infeasible(method, given):
 def test_a_failure_names_what_was_caught():
     blur = Blur()
     result = blur.solve(model=failing(blur.model, range(3, 9999)), catch=Diverged)
-    assert not result.success and "no steady state" in result.message
+    assert not result.success and "no steady state" in result.message and "bounds" in result.message
 
 
 def test_a_start_that_is_caught_says_why():
@@ -99,6 +102,26 @@ def test_an_interrupt_carries_it_too():
     assert caught.value.regtrust_result.status == "stopped"
 
 
+def interrupted_or_waiting(folder, x):
+    if x[0] != 1:
+        raise KeyboardInterrupt
+    if x[1] != 1:
+        for _ in range(3000):
+            time.sleep(0.01 * (not (folder / "go").exists()))
+        (folder / "ended").touch()
+    return x
+
+
+def test_an_interrupt_does_not_wait_for_other_processes(tmp_path):
+    workers, model = Workers(2), partial(interrupted_or_waiting, tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        workers(model, [np.array([2, 1]), np.array([1, 2])])
+    workers.close()
+    ended = (tmp_path / "ended").exists()
+    (tmp_path / "go").touch()
+    assert not ended
+
+
 @pytest.mark.parametrize("options", [{}, {"log": True}, {"sigma": None, "bounds": (1, 1.9)}])
 def test_resuming_reaches_the_same_answer(options, tmp_path):
     blur = Blur()
@@ -107,6 +130,7 @@ def test_resuming_reaches_the_same_answer(options, tmp_path):
     for x0 in (part, regtrust.load(tmp_path / "part.npz"), pickle.loads(pickle.dumps(part)), whole):
         resumed = blur.solve(x0=x0, **options)
         assert resumed.success == whole.success and len(resumed.warnings) == len(whole.warnings)
+        assert "attribute" not in resumed.message
         assert rms(resumed.x - whole.x) < 0.3 * rms(whole.x - blur.truth)
 
 

@@ -42,6 +42,21 @@ def test_dimensions_and_coordinates_align_by_name(turn):
         blur.solve(**given)
 
 
+def test_one_shared_name_in_another_place_is_refused():
+    blur = Blur(n=15, m=36)
+    data = xr.DataArray(blur.data.reshape(6, 6), dims=("a", "b"))
+
+    def solve(*dims):
+        def model(x):
+            return xr.DataArray(blur.model(x).reshape(6, 6), dims=dims)
+
+        return blur.solve(model=model, data=data, jac=None)
+
+    assert relative(solve("a", "c").x, solve("a", "b").x) == 0
+    with pytest.raises(ValueError, match="the same names"):
+        solve("c", "a")
+
+
 def test_a_list_of_masked_arrays():
     blur, mask = Blur(), np.arange(60) % 7 == 3
     rows = list(np.ma.array(np.where(mask, 9, blur.data), mask=mask).reshape(2, 30))

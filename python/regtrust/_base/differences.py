@@ -80,15 +80,17 @@ class FiniteDifferences:
     def __init__(
         self, evaluate: Evaluate, lower: Array, upper: Array, data: Array, unit: float
     ) -> None:
-        """`unit` is the precision of the numbers that the model computes with."""
-        self.evaluate, self.lower, self.upper, self._unit = evaluate, lower, upper, unit
+        """`unit` is the precision of the numbers that the model returns."""
+        self.evaluate, self.lower, self.upper = evaluate, lower, upper
+        self._units = np.full(lower.size, unit)  # To which it may round each entry,
+        self._asked = self._units == EPSILON  # and whether that is known.
         self._data_norm, self._data_spread = norm(data), norm(data - data.mean())
         self.precision = math.nan  # The model's error over the data's norm, once it is measured.
         self.effects = np.zeros(lower.size)  # The norms of the last Jacobian's columns,
         self.errors = np.zeros(lower.size)  # and their relative errors.
         self._typical = np.zeros(lower.size)  # Sizes found for entries that were too near zero,
         self._lengths = np.full(lower.size, np.inf)  # and L for those that were too far from it.
-        self._idle = np.zeros(lower.size, bool)  # No step had any effect, so none is sought again.
+        self._idle = np.zeros(lower.size)  # The longest step, where none had any effect.
         self._straight = np.zeros(lower.size)  # Long steps, along which the model was linear.
         self._terms = 0.0  # What cancels in a model of residuals, whose data are all zero.
 
@@ -143,8 +145,8 @@ class FiniteDifferences:
             if length == math.inf:
                 return length
             signal = min(effect * length or math.inf, scale.signal)
-            error = min(max(noise / signal, self._unit * entry / length), _NOISIEST)
-            return max(length * error**scale.power, 4 * self._unit * entry)
+            error = min(max(noise / signal, self._units[j] * entry / length), _NOISIEST)
+            return max(length * error**scale.power, 4 * self._units[j] * entry)
 
         step = share * (own or guess)
         if entry and 0 < step * effect < least < step * effect * GROWTH**2:
@@ -160,6 +162,8 @@ class FiniteDifferences:
                 effect, length = change / step, scale.signal * step / (change or math.nan)
                 if shows := min(bend, 1) * change > _SLACK**2 * noise:
                     length = min(length, step / min(bend, _SLACK))
+                if _SLACK * length < entry and not self._asked[j]:
+                    yield from self._ask_for_unit(x, value, j)
                 # Where the even part is the larger, an entry of zero is at a stationary point.
                 bent = shows and bend > _BENT and (length < entry or bend <= 1)
                 if (bent or length < entry) and step > (2 if bent else _SLACK) * longest(length):
@@ -177,12 +181,26 @@ class FiniteDifferences:
             step = wanted if short < wanted < long else math.sqrt(short * long)
         else:
             tried = min(tries, key=lambda own: own.error(noise))
-        self._idle[j] = not tried.change
+        far = 0.0 if tried.change else self._idle[j]
+        # An amplitude that has left zero may have woken it.
+        if far and (yield from self._difference(x, value, j, far, False)).change:
+            self._idle[j] = 0
+            return (yield from self._column(x, value, j, scale, guess))
+        self._idle[j] = 0 if tried.change else far or short or step
         return tried
+
+    def _ask_for_unit(self, x: Array, value: Array, j: int) -> Task[None]:
+        """A model that returns 32 bits may yet tell apart two x that are the same in those."""
+        single, other = np.float32(x[j]), x.copy()
+        aside = math.copysign(float(np.spacing(single)) / 5, float(single) - x[j])
+        other[j] = min(max(float(single) + aside, self.lower[j]), self.upper[j])
+        self._asked[j] = True
+        if ((yield [other])[0] != value).any():
+            self._units[j] = EPSILON
 
     def _is_spent(self, j: int, step: float, change: float) -> bool:
         """Whether no longer step is worth trying."""
-        return (self._idle[j] and not change) or step >= self.upper[j] - self.lower[j]
+        return (self._idle[j] > 0 and not change) or step >= self.upper[j] - self.lower[j]
 
     def _if_straight(
         self, x: Array, value: Array, j: int, rounding: float

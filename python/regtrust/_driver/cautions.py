@@ -48,7 +48,7 @@ def cautions(setup: Setup, point: Point, kind: Any, sigma: float, success: bool)
         found += _of_the_start(problem, point, sigma) if kind != "none" else []
         found += _of_the_levels(problem)
         if kind == "none" or looks_like_parameters(problem):
-            found += _of_the_parameters(problem)
+            found += _of_the_parameters(problem, point)
     wild, used = int(problem.wild.sum()), int(problem.likelihood.present.sum())
     if wild >= max(_MANY_WILD * (wild + used), _FEWEST_WILD):
         found.append(
@@ -114,7 +114,7 @@ def _of_the_bounds(problem: Problem, point: Point) -> Iterator[str]:
         )
 
 
-def _of_the_parameters(problem: Problem) -> Iterator[str]:
+def _of_the_parameters(problem: Problem, point: Point) -> Iterator[str]:
     if problem.last_jacobian is None:
         return
     J = problem.weighted_jacobian()
@@ -124,7 +124,7 @@ def _of_the_parameters(problem: Problem) -> Iterator[str]:
             "The model's own noise blurs its derivatives, so std() may be much too small. "
             "Tighten the model's tolerances, or give jac."
         )
-    if entries := inseparable(problem, J):
+    if entries := inseparable(problem, point, J):
         places = zip(*np.unravel_index(entries, problem.shape or (1,)), strict=True)
         names = ", ".join(f"x[{', '.join(map(str, own))}]" for own in places)
         yield (

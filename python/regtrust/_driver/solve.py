@@ -101,7 +101,8 @@ def solve(
         differ from the reference), or ``"auto"``, which takes smooth unless the data clearly favour
         another. Or ``"l2"``, ``"h1"``, ``"h2"``, a positive semidefinite matrix, or an object from
         `regtrust.norms`. The default is ``"auto"`` for the default method, else ``"l2"``.
-    x_scale : the typical size of each entry of x. ``"jac"`` is the same as None.
+    x_scale : the typical size of each entry of x. ``"jac"`` measures up to 32 parameters by their
+        effects on the data, which the default method does unasked.
     reference : what x is where the data say nothing; by default `x0`.
     bounds : ``(lower, upper)`` or `scipy.optimize.Bounds`. The model is never called outside them.
     project : a function that projects x onto a convex set.
@@ -128,7 +129,8 @@ def solve(
         raise TypeError(f"callback must be a function of the state, not {callback!r}")
     # Trial steps may overflow by design; they are rejected, and need no warning.
     with np.errstate(all="ignore"), observer(callback, progress) as observe:
-        options = with_defaults(model, data, given | _resuming(x0, reference))
+        given |= _resuming(x0, reference)
+        options = with_defaults(model, data, given)
         own = options["own_norm"]
         if norm is None and isinstance(own, Grid | Mesh) and own.kind == "auto":
             options["norm"] = None  # It says only where x lies, so each method keeps its default.
@@ -258,10 +260,13 @@ def _result(outcome: Outcome) -> Result:
         stop = stop.adding(_of_precision(problem))
     if problem.model.caught and not stop.status.success:
         stop = stop.adding(f"At some points the model raised {problem.model.caught!r}.")
+        stop = stop.adding("If bounds can keep x from there, give them.")
     problem.release()
     member = (chosen.prior, chosen.key) if chosen else None
     scores = estimate.choice.scores if estimate and estimate.choice else {}
     weights = None if problem.weights is None else problem.weights_in_use
+    # Entries that were measured by their effects have no common unit for a prior to be in.
+    plain = stepper.well_posed or (not chosen and stepper.metric.largest is not None)
     return Result(
         **_of_the_iterate(problem, point, history),
         status=stop.status,
@@ -272,7 +277,5 @@ def _result(outcome: Outcome) -> Result:
         _points=setup.norm.points if isinstance(setup.norm, Mesh) else None,
         _noise=None if weights is None else level / weights.reshape(problem.data.shape),
         _freedom=estimate.freedom if estimate else None,
-        _uncertainty=Uncertainty(
-            problem, point, level, setup.norm, member, stepper.well_posed, scores
-        ),
+        _uncertainty=Uncertainty(problem, point, level, setup.norm, member, plain, scores),
     )

@@ -39,6 +39,7 @@ class Metric:
         self.prior, self.scale = gaussian.prior, problem.x_scale
         self.largest: Array | None = None
         self._x0, self._gaussian, self._equilibrate = problem.x0, gaussian, equilibrate
+        self._equilibrate |= problem.by_effects and problem.x0.size <= min(FEW_UNKNOWNS, problem.m)
         self._decided = not self.prior.identity or self.scale is not None
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 
 from regtrust._base.arrays import Array, norm
 from regtrust._base.operators import Jacobian, to_dense
+from regtrust._base.rank import FULL_ACCURACY
 from regtrust._iteration.linear import FEW_UNKNOWNS, column_norms
 from regtrust._posterior.base import Choice
 from regtrust._priors import is_open
@@ -106,12 +107,18 @@ class Regression(NamedTuple):
         return cls(free, x, column_norms(inverse), seen.sizes, gain, rest, not seen.unseen.size)
 
 
-def inseparable(problem: Problem, J: Jacobian) -> list[int]:
+def inseparable(problem: Problem, point: Point, J: Jacobian) -> list[int]:
     """The entries of a few parameters that can move together without changing the data."""
     free = np.flatnonzero(problem.free)
     if not 0 < free.size <= min(FEW_UNKNOWNS, J.shape[0]):
         return []
-    return free[column_norms(problem.resolved(J).unseen) > _INVOLVED].tolist()
+    seen = problem.resolved(J)
+    loose = column_norms(seen.unseen) > _INVOLVED
+    if not problem.data_norm:  # An amplitude that has gone to zero takes its shape's effect along.
+        effects = column_norms(J)[free] * np.maximum(np.abs(point.x), np.abs(problem.x0))[free]
+        lost = (effects < FULL_ACCURACY * effects.max()) | (problem.errors[free] >= 1)
+        loose |= lost & (problem.x0[free] != 0)
+    return free[loose].tolist()
 
 
 def _is_redundant(problem: Problem, fit: Regression) -> bool:

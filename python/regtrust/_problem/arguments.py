@@ -53,7 +53,7 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
         given = finite_array(spread(options["reference"], "reference", x0.shape, "x0"), "reference")
         reference = _to_solver(given, "reference", logarithmic)
     x_scale = options["x_scale"]
-    if isinstance(x_scale, str):  # A few parameters are always measured by their effects.
+    if by_effects := isinstance(x_scale, str):
         x_scale = choice(x_scale, "x_scale", ("jac",)) and None
     if x_scale is not None:
         x_scale = spread(x_scale, "x_scale", x0.shape, "x0")
@@ -81,6 +81,7 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
         weights, bounds, options["project"], x_scale,
         None if logarithmic is None else logarithmic.ravel(), user_bounds, unit, likelihood,
         workers=Workers(options.get("workers")), point_rows=point_rows, central=word == "3-point",
+        by_effects=by_effects,
     )  # fmt: skip
     if (resumed := options.get("resumed")) is not None:
         problem.resumed = _to_solver(finite_array(resumed, "x0.x"), "x0.x", logarithmic)

@@ -17,7 +17,15 @@ def is_labelled(value: Any) -> bool:
 
 def aligned(value: Any, like: Any) -> Any:
     """In the order of `like`, if both have the same names; otherwise the very same object."""
-    if not (is_labelled(value) and is_labelled(like) and set(value.dims) <= set(like.dims)):
+    if not (is_labelled(value) and is_labelled(like)):
+        return value
+    if not set(value.dims) <= set(like.dims):
+        pairs = zip(value.dims[::-1], like.dims[::-1], strict=False)
+        if any(own != other and own in like.dims for own, other in pairs):
+            raise ValueError(
+                f"the dimensions are {value.dims} in one array and {like.dims} in another; give "
+                "them the same names, or pass plain arrays"
+            )
         return value
     for name, own in value.indexes.items():
         wanted = like.indexes.get(name)

@@ -116,7 +116,12 @@ class Workers:
             from concurrent.futures import ProcessPoolExecutor
 
             self._pool = ProcessPoolExecutor(self._processes, initializer=_adopt, initargs=(model,))
-        return list(self._pool.map(_call_adopted, points))
+        try:
+            return list(self._pool.map(_call_adopted, points))
+        except BaseException:  # After Ctrl-C nobody wants to wait for the calls under way.
+            self._pool.shutdown(wait=False, cancel_futures=True)
+            self._pool = None
+            raise
 
     def close(self) -> None:
         if self._pool is not None:

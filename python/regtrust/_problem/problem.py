@@ -25,6 +25,7 @@ from regtrust._base.directions import Directions
 from regtrust._base.jacobians import as_jacobian, check_finite
 from regtrust._base.operators import Jacobian, mix_rows, scale, take_rows, to_dense
 from regtrust._base.rank import Resolved
+from regtrust._base.redundancy import Redundancy
 from regtrust._likelihoods.groups import Likelihood
 from regtrust._problem.model import Model, Workers, precision_of
 from regtrust._problem.noise import Noise
@@ -68,6 +69,7 @@ class Problem:
     exact: bool = False  # The fit runs to the minimum, and needs accurate differences near it.
     smooth: bool = False  # Whether they may be taken along smooth directions alone.
     central: bool = False  # Whether all differences are to be.
+    by_effects: bool = False  # Whether a few parameters are to be measured by J's columns.
     roughness: float = 0.0  # The model's own noise over the data's size, if steps have shown it.
     nfev: int = 0
     njev: int = 0
@@ -293,6 +295,7 @@ class Problem:
             far = np.full(point.x.size, np.inf)
             limits, unit = self.bounds or (-far, far), self.model.precision
             self._differences = FiniteDifferences(self._predict_all, *limits, self._data, unit)
+            self._redundancy = Redundancy(self._differences)
         differences, value = self._differences, self._select(point.predicted)
         if self.precision > EPSILON:
             differences.precision = self.precision
@@ -308,14 +311,21 @@ class Problem:
             J = differences(point.x, value, scale, self._singular)
         check_finite(J, "the finite-difference jac")
         self.errors = differences.errors.copy()
-        return self._by_differences(point) if self.exact and self.separate(J) else J
+        if not self.exact:
+            return J
+        if self.separate(J):
+            return self._by_differences(point)
+        return self._redundancy.removed(J, point.x, scale) if self._is_few(J) else J
+
+    def _is_few(self, J: Any) -> bool:
+        return bool(1 < J.any(axis=0).sum() <= min(self.m, _MOST_SEPARATED))
 
     def separate(self, J: Any) -> bool:
         """If the errors of these differences hide a direction, finer ones are taken from now on."""
         if self.jac or self._singular:
             return False
-        used = J.any(axis=0)
-        if 1 < used.sum() <= min(self.m, _MOST_SEPARATED):
+        if self._is_few(J):
+            used = J.any(axis=0)
             unseen = Resolved.of(self._weigh_rows(J.T[used]).T, self.errors[used]).unseen
             if unseen.size:
                 self._singular, self._raw, self._linearized = True, None, None

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import norm
+from regtrust._base.arrays import Array, norm
 from regtrust._base.operators import Jacobian
 from regtrust._base.rank import Resolved
 from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric
@@ -50,17 +50,18 @@ class LeastSquares(ClassicalStepper):
         return size if size > 1e-3 * descent else descent
 
     def inner_step(self, linear: Linear) -> Inner:
-        found = _exact_step(self._resolved(linear), linear.residual, self.radius, 1e-2, self.guess)
-        self.guess = found.alpha
-        return Inner(found.step, found.alpha, found.iterations)
+        basis = self._resolved(linear.matrix)
+        matrix = linear.matrix if basis is None else linear.matrix @ basis
+        found = _exact_step(matrix, linear.residual, self.radius, 1e-2, self.guess)
+        self.guess, step = found.alpha, found.step if basis is None else basis @ found.step
+        return Inner(step, found.alpha, found.iterations)
 
-    def _resolved(self, linear: Linear) -> Jacobian:
-        """Without directions that only the error of J shows, along which x would run away."""
-        matrix = linear.matrix
+    def _resolved(self, matrix: Jacobian) -> Array | None:
+        """The directions that J shows, if not all. Along the others x would run away."""
         if self.metric.largest is None or not isinstance(matrix, np.ndarray):
-            return matrix
+            return None
         seen = Resolved.of(matrix, self.problem.errors)
-        return seen.U @ seen.effects if seen.unseen.size else matrix
+        return np.linalg.qr(seen.effects.T)[0] if seen.unseen.size and seen.values.size else None
 
     def accepts(self, trial: Trial) -> bool:
         if trial.ratio < 0.25:
@@ -113,7 +114,7 @@ class WellPosedFit(LeastSquares):
     def _verdict(self) -> Stop:
         noise = self.setup.noise
         if noise.sigma is None:
-            if posedness.inseparable(self.problem, self.problem.jacobian(self.point)):
+            if posedness.inseparable(self.problem, self.point, self.problem.jacobian(self.point)):
                 return Stop(Status.CONVERGED, "x minimizes the misfit, but so do others.")
             return Stop(Status.CONVERGED, "The fit is well posed, and x minimizes the misfit.")
         return AT_NOISE_LEVEL if self.point.misfit <= noise.ceiling else OUT_OF_REACH
