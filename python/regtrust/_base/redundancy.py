@@ -27,17 +27,16 @@ class Redundancy:
         """J, without the directions along which the model turns out not to change."""
         own = self._differences
         seen = Resolved.of(J, own.errors)
-        suspect = (
-            np.linalg.norm(seen.Vt * own.errors, axis=1) ** 0.5
-        )  # If half its digits are lost.
         for k in reversed(range(max(self._rank, 1), seen.values.size)):
             value, direction = seen.values[k], seen.Vt[k] / seen.sizes
+            if value > norm(seen.Vt[k] * own.errors) ** 0.5:  # It keeps half of J's digits.
+                break
             # A faint feature bends long before its entries have changed the whole signal.
             signal = min(norm(seen.Vt[k] * own.effects * x) or scale.signal, scale.signal)
             length = max(value ** (1 / 3) * signal, scale.error * scale.signal / (_ABSENT * value))
             length = min(length, _LONGEST * signal)
             points = [x + length * direction, x - length * direction]
-            if value > suspect[k] or (np.clip(points, own.lower, own.upper) != points).any():
+            if (np.clip(points, own.lower, own.upper) != points).any():
                 break
             image, stronger = np.subtract(*own.evaluate(points)) / (2 * length), seen.U[:, :k]
             if not norm(image - stronger @ (image @ stronger)) < _ABSENT * value:

@@ -35,7 +35,6 @@ _PARTLY_SMOOTH = 0.3  # If that is correlation and is ignored, the errors are a 
 _FEWEST_SPARE = 2.0  # Data. Fewer leave a level uncertain by a factor of three.
 _CHANCE = 2.8  # In standard errors: white noise passes it along an axis in one run of 400.
 _EXACT = 1e-5  # Of the data's own spread. What is left of exact data is smooth, and harmless.
-_ROUNDINGS = 100  # The same, of data that are all alike.
 _DOUBTFUL = 0.5  # Of a singular value. Errors of J add to it in squares, so less does little.
 _MANY_WILD, _FEWEST_WILD = 0.05, 3  # Gaussian noise loses under a hundredth of that share.
 
@@ -66,9 +65,7 @@ def _of_the_misfit(problem: Problem, point: Point) -> Iterator[str]:
     plain = problem.weighted(point.predicted - problem.data).reshape(1 + problem.complex, -1)
     for k, (own, place) in enumerate(likelihood.used()):
         rows = plain[:, place] if own.unasked else own.decorrelate(plain[:, place])
-        if norm(rows.ravel()) <= max(
-            _EXACT * spread, _ROUNDINGS * problem.precision * problem.data_norm
-        ):
+        if norm(rows.ravel()) <= max(_EXACT * spread, problem.rounding):
             continue
         grid = np.full((len(rows), own.present.size), np.nan)
         grid[:, own.present] = rows

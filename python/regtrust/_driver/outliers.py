@@ -178,7 +178,7 @@ class Screening:
                     shares = part.spare(1.0, np.asarray, np.asarray) / len(part.residual)
                 standard = unit * own.normal(part.residual / unit) / np.sqrt(shares)
                 sizes.append(np.abs(standard).max(axis=0))
-                rounding = 100 * problem.precision * problem.data_norm / math.sqrt(count)
+                rounding = problem.rounding / math.sqrt(count)
                 given = unit if own.known else 0.0
                 scale = max(robust_sigma(standard), given, rounding, least_scale)
                 limit = scale * _limit(count, spare) or math.inf

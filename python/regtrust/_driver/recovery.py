@@ -23,11 +23,9 @@ def look_closer(run: Run) -> None:
     probe(problem, point, start.x - point.x, norm(start.residual - point.residual))
 
 
-def retreat(run: Run) -> Point | None:
+def retreat(run: Run, last: Point) -> Point | None:
     """Half way back from an iterate that has no Jacobian, or further if the model fails there."""
-    problem, last, share = run.problem, run.history.linearized, 1.0
-    if last is None:
-        return None
+    problem, share = run.problem, 1.0
     for _ in range(MOST_RESTARTS):
         share /= 2
         point = problem.evaluate(problem.feasible(last.x + share * (run.point.x - last.x)))
@@ -36,9 +34,7 @@ def retreat(run: Run) -> Point | None:
     return None
 
 
-def without_jacobian(run: Run, error: Exception) -> Stop:
-    last = run.history.linearized
-    if last is not None:
-        run.point = run.problem.point(last.x, last.predicted)
+def without_jacobian(run: Run, last: Point, error: Exception) -> Stop:
+    run.point = run.problem.point(last.x, last.predicted)
     advice = "x is the last iterate that had one. Keep x away from there, with bounds or log."
     return Stop(Status.STALLED, f"The Jacobian fails further on: {error}. {advice}")

@@ -41,6 +41,7 @@ class _Unset(int):
 
 
 _AUTO, _LINEAR, _PLAIN = _Default("auto"), _Default("linear"), _Unset()
+_COARSE = 1e-9  # Of the data. A finer precision limits no fit that a user would notice.
 # A model may have attributes of these names for another purpose, and they change the answer.
 _ANNOUNCED = ("sigma", "delta", "weights", "bounds", "project", "reference", "x_scale")
 
@@ -256,7 +257,7 @@ def _result(outcome: Outcome) -> Result:
         stop = stop.adding("The noise is correlated from datum to datum, and was fitted as such.")
     if wild := int(problem.wild.sum()):
         stop = stop.adding(f"{wild} wild data were left out.")
-    if problem.precision > 1e-9:
+    if problem.precision > _COARSE:
         stop = stop.adding(_of_precision(problem))
     if problem.model.caught and not stop.status.success:
         stop = stop.adding(f"At some points the model raised {problem.model.caught!r}.")

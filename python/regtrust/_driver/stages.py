@@ -71,11 +71,11 @@ def _run(method: Method, setup: Setup, history: History, family: Any) -> Outcome
         try:
             return _iterate(method, setup, run, first, family)
         except NoJacobian as error:
-            if history.linearized is None:
+            if (last := history.linearized) is None:
                 raise
-            point = recovery.retreat(run) if restarts < recovery.MOST_RESTARTS else None
+            point = recovery.retreat(run, last) if restarts < recovery.MOST_RESTARTS else None
             if point is None:
-                return Outcome(run, recovery.without_jacobian(run, error), first, None)
+                return Outcome(run, recovery.without_jacobian(run, last, error), first, None)
         except Again:
             point = run.point
         setup, restarts = replace(setup, start=point, resume=None), restarts + 1

@@ -163,7 +163,7 @@ class Uncertainty:
             return
         then = problem.point(self.point.x, self.point.predicted)
         change = norm(problem.evaluate(then.x).residual - then.residual)
-        if not change <= then.misfit / 2 + 100 * problem.precision * problem.data_norm:
+        if not change <= then.misfit / 2 + problem.rounding:
             raise ValueError(CHANGED)
 
     def _linearize(self, as_fitted: bool) -> Spread:

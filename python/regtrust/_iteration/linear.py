@@ -28,6 +28,10 @@ def column_norms(J: Jacobian) -> Array:
     return np.sqrt(np.einsum("ij,ij->j", dense, dense))
 
 
+def has_few_unknowns(problem: Problem) -> bool:
+    return problem.x0.size <= min(FEW_UNKNOWNS, problem.m)
+
+
 class Metric:
     """step = L·u, where ‖u‖ is the step's norm.
 
@@ -38,17 +42,15 @@ class Metric:
     def __init__(self, problem: Problem, gaussian: Gaussian, equilibrate: bool = False) -> None:
         self.prior, self.scale = gaussian.prior, problem.x_scale
         self.largest: Array | None = None
-        self._x0, self._gaussian, self._equilibrate = problem.x0, gaussian, equilibrate
-        self._equilibrate |= problem.by_effects and problem.x0.size <= min(FEW_UNKNOWNS, problem.m)
-        self._decided = not self.prior.identity or self.scale is not None
+        self._x0, self._gaussian = problem.x0, gaussian
+        self._equilibrate = equilibrate or problem.by_effects
+        self._decided = not (self.identity and has_few_unknowns(problem))
 
     @cached_property
     def deviations(self) -> Array:
         return np.sqrt(self._gaussian.variances)
 
     def _is_wild(self, J: Jacobian) -> bool:
-        if J.shape[1] > min(FEW_UNKNOWNS, J.shape[0]):
-            return False
         sizes = column_norms(J)
         sizes = sizes if sizes.all() else np.abs(self._x0[self._x0 != 0])
         return bool((abs(np.diff(np.log(sizes))) > np.log(_WILD_SPREAD)).any())

@@ -31,9 +31,9 @@ class Roughness:
         self._problem, self._signs = problem, 0
 
     def observe(self, point: Point, rejected: Trial) -> None:
-        problem, moved = self._problem, norm(rejected.image)
-        if problem.jac:  # No finding would change it, so only a stall is worth a probe.
+        if self._problem.jac:  # No finding would change it, so only a stall is worth a probe.
             return
+        problem, moved = self._problem, norm(rejected.image)
         change = rejected.point.residual - point.residual
         error, reach = norm(change - rejected.image), _reach(problem, point)
         if _UNFORESEEN * moved < error and max(moved, error) < reach:

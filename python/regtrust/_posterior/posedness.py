@@ -10,7 +10,7 @@ import numpy as np
 from regtrust._base.arrays import Array, norm
 from regtrust._base.operators import Jacobian, to_dense
 from regtrust._base.rank import FULL_ACCURACY
-from regtrust._iteration.linear import FEW_UNKNOWNS, column_norms
+from regtrust._iteration.linear import FEW_UNKNOWNS, column_norms, has_few_unknowns
 from regtrust._posterior.base import Choice
 from regtrust._priors import is_open
 from regtrust._priors.base import Prior
@@ -41,7 +41,7 @@ def widened(problem: Problem, prior: Prior, J: Jacobian) -> Prior:
 def looks_like_parameters(problem: Problem) -> bool:
     """Whether to try least squares first. That is checked, so a wrong guess only costs time."""
     x0 = problem.x0
-    if x0.size > min(problem.m, FEW_UNKNOWNS):
+    if not has_few_unknowns(problem):
         return False
     return x0.size <= _TOO_FEW_TO_SMOOTH or (x0.size in problem.shape and _is_erratic(x0))
 

@@ -54,8 +54,9 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
         reference = _to_solver(given, "reference", logarithmic)
     x_scale = options["x_scale"]
     if by_effects := isinstance(x_scale, str):
-        x_scale = choice(x_scale, "x_scale", ("jac",)) and None
-    if x_scale is not None:
+        choice(x_scale, "x_scale", ("jac",))
+        x_scale = None
+    elif x_scale is not None:
         x_scale = spread(x_scale, "x_scale", x0.shape, "x0")
         require((x_scale > 0) & (x_scale < np.inf), x_scale, "x_scale", "positive and finite")
         x_scale = (

@@ -69,16 +69,15 @@ def exception_types(catch: Any) -> Caught:
     return types
 
 
-_adopted: list[Model] = []  # In a worker process, which so gets its model only once.
+_adopted: list[_Quietly] = []  # In a worker process, which so gets its model only once.
 
 
 def _adopt(model: Model) -> None:
-    _adopted[:] = [model]
+    _adopted[:] = [_Quietly(model)]
 
 
 def _call_adopted(x: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return _adopted[0](x)
+    return _adopted[0](x)
 
 
 @dataclass

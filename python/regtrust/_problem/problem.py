@@ -32,6 +32,7 @@ from regtrust._problem.noise import Noise
 
 _TINY = 1e-300  # An entry that is solved in its logarithm stays positive.
 _MOST_SEPARATED = 200  # Unknowns. More that are dependent are a field, whose differences are dear.
+_ROUNDINGS = 100  # That the operations of a model may gather.
 _NEARLY_THERE = 1e-9  # Of the misfit. After a smaller fall, forward differences limit the fit.
 
 
@@ -85,7 +86,7 @@ class Problem:
         self._kept = self._rows(self._allowed)
         self._data = self._select(self.data)
         self._measured = 0.0
-        self.refined = True  # Whether the last Jacobian was as good as it can be.
+        self._refined = True  # Whether the last Jacobian was as good as it can be.
         self._directions: Directions | None = None
         self._raw: tuple[Array, Jacobian] | None = None
         self.first: Point | None = None  # Of the start.
@@ -144,6 +145,11 @@ class Problem:
     def precision(self) -> float:
         """The model's relative rounding error, as far as it is known."""
         return max(self._measured, self.roughness, self.model.precision)
+
+    @property
+    def rounding(self) -> float:
+        """A misfit that may be all the model's own error."""
+        return _ROUNDINGS * self.precision * self.data_norm
 
     def size_at(self, point: Point) -> float:
         """That of the data, or for a model of residuals, of what x contributes to them."""
@@ -265,7 +271,7 @@ class Problem:
         return self._raw and self._raw[1]
 
     def release(self) -> None:
-        """Frees the Jacobian, which a result should not keep alive."""
+        """Frees the Jacobian, which is outdated, or which a result should not keep alive."""
         self._linearized = self._raw = None
 
     def _from_user(self, jac: Callable[[Array], Any], point: Point) -> Jacobian:
@@ -302,7 +308,7 @@ class Problem:
         near = self.exact and abs(point.misfit - self._differenced) < _NEARLY_THERE * point.misfit
         scale = differences.scale(point.x, value, self.central or self._singular or near)
         self._measured, self._differenced = differences.precision, point.misfit
-        self.refined = scale.central
+        self._refined = scale.central
         if self.smooth and not self.exact:
             units = 1.0 if self.x_scale is None else self.x_scale
             self._directions = self._directions or Directions(differences, self.shape, units)
@@ -328,7 +334,8 @@ class Problem:
             used = J.any(axis=0)
             unseen = Resolved.of(self._weigh_rows(J.T[used]).T, self.errors[used]).unseen
             if unseen.size:
-                self._singular, self._raw, self._linearized = True, None, None
+                self._singular = True
+                self.release()
         return self._singular
 
     def resolved(self, J: Jacobian) -> Resolved:
@@ -341,22 +348,25 @@ class Problem:
 
     def refine(self) -> bool:
         """Makes differences central from now on. False if the last were as good as they can be."""
-        if self.refined:
+        if self._refined:
             return False
-        self.central, self._raw, self._linearized = True, None, None
+        self.central = True
+        self.release()
         return True
 
     def difference_fully(self) -> bool:
         """Along rough directions too, from now on. False if none was left out."""
         partly, self.smooth = self._directions is not None and self._directions.partial, False
         if partly:
-            self._raw = self._linearized = self._directions = None
+            self._directions = None
+            self.release()
         return partly
 
     def roughen(self, roughness: float) -> None:
         self.roughness = roughness
         if not self.jac:
-            self._raw = self._linearized = self._differences = self._directions = None
+            self._differences = self._directions = None
+            self.release()
 
     def _predict_all(self, points: list[Array]) -> list[Array]:
         self.nfev += len(points)

@@ -11,7 +11,7 @@ import numpy as np
 from regtrust._base.arrays import Array, norm
 from regtrust._base.operators import Jacobian
 from regtrust._base.rank import Resolved
-from regtrust._iteration.linear import FEW_UNKNOWNS, Linear, Metric
+from regtrust._iteration.linear import Linear, Metric
 from regtrust._iteration.run import Linearization, Run
 from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial
@@ -36,8 +36,7 @@ class LeastSquares(ClassicalStepper):
     def __init__(self, setup: Setup) -> None:
         super().__init__(replace(setup, norm="l2") if is_chosen(setup.norm) else setup)
         problem = self.problem
-        few = problem.x0.size <= min(FEW_UNKNOWNS, problem.m)
-        self.metric = Metric(problem, self.setup.gaussian(), equilibrate=few)
+        self.metric = Metric(problem, self.setup.gaussian(), equilibrate=True)
         self.guess, self.well_posed, problem.exact = 0.0, True, True
 
     def first_radius(self) -> float:
