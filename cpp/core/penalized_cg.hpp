@@ -14,19 +14,22 @@
 
 namespace regtrust {
 
-using Transform = std::function<Vector(const Vector&)>;
+using Transform = std::function<void(const VectorIn&, VectorOut)>;
+
+// `outside` for the box between these bounds.
+Transform outside_of_box(VectorView lower, VectorView upper);
 
 struct System {
   const LinearMap& J;
   const LinearMap& basis;
   Transform precondition;
-  Vector precisions;
+  VectorIn precisions;
   Transform stiffen = nullptr;  // K, which commutes with the precisions; by default the identity.
 };
 
 struct Penalty {
   double weight;
-  Vector origin;
+  VectorView origin;
   Transform outside;
 };
 

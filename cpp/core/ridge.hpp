@@ -7,8 +7,6 @@
 
 namespace regtrust {
 
-using Labels = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
-
 // One choice of variances, held as AA' or, if `precise`, as a triangular root of it.
 class Ridge {
  public:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,9 +63,8 @@ class Equations:
     ) -> None:
         prior = at.prior
         self._at, self._J, self._inverse, self._effort = at, J, inverse, effort
-        basis = _core.PythonMap(prior.size, prior.modes, prior.synthesize, prior.analyze)
         self._stiffen = prior.stiffen if prior.coupled else None
-        self._system = (core_map(J), basis, inverse, precisions)
+        self._system = (core_map(J), prior.core_basis(), inverse, precisions)
 
     def solve(self, gradient: Array, guess: Array | None, error: float, share: float = 0) -> Solved:
         """To this `error`, or else to this `share` of the solution's own square."""
@@ -103,10 +102,13 @@ class Equations:
         shift = 0 * offset if effort.multipliers is None else effort.multipliers / weight
         u, image = np.zeros(gradient.size), np.zeros(at.problem.m)
         spent, gain, gap = 0, 0.0, 0.0
+        feasible: Any = [at.outside]
+        if at.problem.bounds and at.problem.project is None:
+            feasible = [at.problem.offset(own) for own in at.problem.bounds]
         while True:
             loose = max(error, share * gain, _INEXACT * gap)
             accuracy = _core.Accuracy(loose, share, effort.softest, effort.budget - spent)
-            penalty = (weight, offset + shift, at.outside)
+            penalty = (weight, offset + shift, *feasible)
             found = _core.penalized_cg(
                 *self._system, gradient, guess, accuracy, penalty, self._stiffen
             )

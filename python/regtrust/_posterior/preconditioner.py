@@ -64,12 +64,13 @@ class Preconditioner:
         self._inverse = 1 / (diagonal + precisions)
         self._coarse, self._coarse_inverse = coarse.modes, coarse.inverse(diagonal, precisions)
         self._parts: list[tuple[slice, Inverse]] = []
+        self._grids: list[tuple[slice, _Grid]] = []
         stiff = np.ones(prior.modes)
         for own, entries, modes, _ in prior.leaves():
             if own.lattice:
                 grid = _Grid(own.lattice, probes[:, entries], precisions[modes])
                 self._inverse[modes] = 1 / grid.diagonal.ravel()
-                self._parts.append((modes, grid.solve))
+                self._grids.append((modes, grid))
             elif inverse := own.inverse(probes[:, entries], precisions[modes]):
                 self._parts.append((modes, inverse))
                 stiff[modes] = 0
@@ -91,6 +92,8 @@ class Preconditioner:
         step = gradient * self._inverse
         for modes, inverse in self._parts:
             step[modes] = inverse(gradient[modes])
+        for modes, grid in self._grids:
+            grid.refine(gradient[modes], step[modes])
         step[self._coarse] += self._coarse_inverse @ gradient[self._coarse]
         return step
 
@@ -118,9 +121,9 @@ class _Grid:
             lines = (_as_lines(own, axis) for own in (gains[np.ix_(*modes)], precisions[self.box]))
             self._lines.append(_inverses(T, *lines))
 
-    def solve(self, gradient: Array) -> Array:
-        gradient = gradient.reshape(self.diagonal.shape)
-        box, step = gradient[self.box], gradient / self.diagonal
+    def refine(self, gradient: Array, step: Array) -> None:
+        """Replaces the diagonal's step in the modes that the data see."""
+        box = gradient.reshape(self.diagonal.shape)[self.box]
         total = np.zeros(box.shape)
         for axis, groups in enumerate(self._lines):
             lines = _as_lines(box, axis)
@@ -129,8 +132,7 @@ class _Grid:
                 solved[members] = lines[members] @ inverse
             view = total.swapaxes(axis, -1)
             view += solved.reshape(view.shape)
-        step[self.box] = total / box.ndim
-        return step.ravel()
+        step.reshape(self.diagonal.shape)[self.box] = total / box.ndim
 
 
 def _as_lines(grid: Array, axis: int) -> Array:

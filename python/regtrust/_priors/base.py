@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from regtrust import _core
 from regtrust._base.arrays import Array, Shape
 from regtrust._base.graph import Graph
 
@@ -71,6 +72,10 @@ class Prior:
     def analyze(self, v: Array) -> Array:
         """Bᵀv"""
         return v
+
+    def core_basis(self) -> _core.LinearMap:
+        """B, as the core's iterations take it."""
+        return _core.PythonMap(self.size, self.modes, self.synthesize, self.analyze)
 
     def coordinates(self, v: Array) -> Array:
         """A u with Bu = v."""

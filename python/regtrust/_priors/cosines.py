@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from regtrust import _core
 from regtrust._base.arrays import Array, Shape
 from regtrust._base.graph import Graph
-from regtrust._base.transforms import cosine_matrix, cosine_transform
+from regtrust._base.transforms import cosine_matrix, from_cosines, planned_cosines, to_cosines
 from regtrust._priors.base import Keys, Lattice, Prior
 from regtrust._priors.matern import LENGTH_RATIO, Matern
 
@@ -32,10 +33,6 @@ class _Cosines(Prior):
         self.shape, self.size = shape, math.prod(shape)
         self.domain, self.modes = domain, math.prod(domain)
         self.lattice = Lattice(shape, domain, domain)
-        self.inside: Any = (
-            ...,
-            *(slice((N - n) // 2, (N + n) // 2) for n, N in zip(shape, domain, strict=True)),
-        )
         side = max(np.multiply(steps, shape))
         self.along = [
             (2 * side / step * np.sin(np.pi / 2 * np.arange(N) / N)) ** 2
@@ -54,15 +51,15 @@ class _Cosines(Prior):
     def synthesize(self, u: Array) -> Array:
         if self.basis is not None:
             return u.dot(self.basis.T)
-        grids = cosine_transform(u.reshape(-1, *self.domain), len(self.shape), inverse=True)
-        return grids[self.inside].reshape(*u.shape[:-1], -1)
+        return from_cosines(u, self.shape, self.domain).reshape(*u.shape[:-1], self.size)
 
     def analyze(self, v: Array) -> Array:
         if self.basis is not None:
             return v.dot(self.basis)
-        grid = np.zeros((math.prod(v.shape[:-1]), *self.domain))
-        grid[self.inside] = v.reshape(-1, *self.shape)
-        return cosine_transform(grid, len(self.shape), overwrite=True).reshape(*v.shape[:-1], -1)
+        return to_cosines(v, self.shape, self.domain).reshape(*v.shape[:-1], self.modes)
+
+    def core_basis(self) -> _core.LinearMap:
+        return planned_cosines(self.shape, self.domain) or super().core_basis()
 
     def leading(self, variances: Array) -> tuple[Prior, Array]:
         grid = variances.reshape(self.domain)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -18,11 +18,16 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array
 from regtrust.models import _chebyshev
+from regtrust.models._axis import Axis
 from regtrust.models._columns import Columns
 
 _TOLERANCE, _ROUGH_TOLERANCE = 2e-5, 2e-3
 _RANGE_STEP = 0.25  # Ranges of log depth are rounded outward, so that iterates share an expansion.
 _TABLE_INTERVALS = 2**13
+_FAINT = 1e-3  # Of a spectrum's peak. The rough form errs by a share of a wave, or else of this.
+_DEAD = 1e-7  # Of a spectrum's peak: nothing beside the tolerance.
+_LONG_WAVES = 0.5  # Of the highest frequency. Interpolation still follows these to 2%.
+_WORTH_THREADS = 2**12  # Cells.
 
 
 def depth_range(
@@ -42,16 +47,16 @@ def _term_count(low: float, high: float) -> int:
 class Expansion:
     def __init__(
         self,
-        shape: tuple[int, int],
-        steps: tuple[float, float],
+        lines: list[tuple[Axis, Array]],
         heights: Array,
         limits: tuple[float, float],
         columns: Columns,
     ) -> None:
+        """`lines` has each axis, north and then east, with the cells of the lattice along it."""
         from scipy import fft
 
-        self.shape, self.steps, self.limits, self.columns = shape, steps, limits, columns
-        self.half_cell = min(steps) / 2
+        self.shape, self.steps = zip(*((own.size, abs(axis.step)) for axis, own in lines), strict=True)
+        self.limits, self.columns, self.half_cell = limits, columns, min(self.steps) / 2
         self.shift = heights.min() + self.half_cell
         count = _term_count(*limits)
         self.depths = self._depth(_chebyshev.nodes(count, *limits))
@@ -64,21 +69,46 @@ class Expansion:
         self.heights = np.exp(_chebyshev.nodes(_term_count(*span), *span)) - clearance
         self.height_weights = _chebyshev.lagrange(self.heights.size, *span, logs)
 
-        self.padded = tuple(2 * fft.next_fast_len(n, real=True) for n in shape)
-        self.workers = _core.thread_count() if math.prod(shape) > 2**14 else 1
-        quadrant = [np.arange(n // 2 + 1) for n in self.padded]
-        # K is even, so its spectrum is real and even: a cosine transform of one quadrant.
-        self.spectra = np.empty((self.heights.size, count, quadrant[0].size, quadrant[1].size))
-        for (k, level), table in zip(
-            np.ndindex(self.spectra.shape[:2]), self.tables(*quadrant), strict=True
-        ):
-            self.spectra[k, level] = fft.dctn(table, type=1, workers=self.workers)
+        self._padded = tuple(2 * fft.next_fast_len(n, real=True) for n in self.shape)
+        self._resampling = [None if axis.even else axis.resampling(own) for axis, own in lines]
+        self._kind: Any = _core.Convolution
+        spectra = self._spectra()
+        self.rough = self._roughened(spectra)
+        self._sums = self._exact_sums(spectra, [axis for axis, _ in lines])
+
+    def _spectra(self) -> Array:
+        """K is even, so its spectrum is real and even: a cosine transform of one quadrant."""
+        from scipy import fft
+
+        quadrant = [np.arange(n // 2 + 1) for n in self._padded]
+        workers = _core.thread_count() if math.prod(self.shape) > _WORTH_THREADS else 1
+        spectra = np.empty((self.heights.size, self.depths.size, *map(len, quadrant)))
+        for own, tables in zip(spectra, self.tables(*quadrant), strict=True):
+            own[:] = fft.dctn(tables, 1, axes=(1, 2), overwrite_x=True, workers=workers)
+        return spectra
+
+    def _exact_sums(self, spectra: Array, axes: list[Axis]) -> list[Any]:
+        """Interpolation fails for short waves once cells drift far from their even places.
+
+        But those waves reach only near cells, among which any drift is small. So they are
+        convolved apart, as if the cells were even.
+        """
+        rows, columns = (
+            np.exp(-((np.linspace(0, 1 / _LONG_WAVES, n) * (axis.drift**2 > axis.unevenness)) ** 8))
+            for axis, n in zip(axes, spectra.shape[2:], strict=True)
+        )
+        parts = [(spectra, self._resampling)]
+        if rows[-1] * columns[-1] < 1:
+            long = spectra * np.outer(rows, columns)
+            parts = [(long, self._resampling), (spectra - long, [None, None])]
+        least = _DEAD * spectra[..., 0, 0].max()
+        return [self._kind(self.shape, self._padded, _trimmed(a, least), b) for a, b in parts]
 
     def _depth(self, logs: Any) -> Any:
         return self.half_cell * np.exp(logs) - self.shift
 
     def tables(self, rows: Array, columns: Array) -> Iterator[Array]:
-        """K at these offsets in cells, for each height and, within it, each depth."""
+        """For each height, K at each depth and at these offsets in cells."""
         north, east = (grid.ravel() for grid in np.meshgrid(rows, columns, indexing="ij"))
         dy, dx = self.steps
         sheets = np.array(
@@ -93,93 +123,75 @@ class Expansion:
         for height in self.heights:
             stations = np.array([0 * self.depths, 0 * self.depths, self.depths + height])
             table = _core.Rectangle().assemble(stations, sheets, np.ones(east.size))
-            yield from table.reshape(-1, rows.size, columns.size)
+            yield table.reshape(-1, rows.size, columns.size)
 
-    def _locate(self, x: Array) -> tuple[Array, Array]:
-        position = np.log((x + self.shift) / self.half_cell) - self.grid[0]
-        position /= self.grid[1] - self.grid[0]
-        index = np.clip(position.astype(int), 0, _TABLE_INTERVALS - 1)
-        return index, position - index
+    def _places(self, x: Array) -> Array:
+        """In the tables."""
+        places = np.log((x + self.shift) / self.half_cell) - self.grid[0]
+        return places / (self.grid[1] - self.grid[0])
 
-    def sheet_terms(self, x: Array) -> Array:
-        """ℓₗ(x), a row per term."""
-        index, fraction = self._locate(x)
-        terms = np.empty((len(self.basis), x.size), self.spectra.dtype)
-        for term, row in zip(terms, self.basis, strict=True):
-            term[:] = row[index] + fraction * np.diff(row)[index]
-        return terms
+    @cached_property
+    def _sheet_table(self) -> Array:
+        rises = np.diff(self.basis)
+        return np.stack([self.basis[:, :-1], rises, 0 * rises], axis=-1)
 
-    def column_terms(self, x: Array) -> Array:
-        """∫ρ(z)·ℓₗ(z) dz from the reference depth to x, a row per term."""
+    @cached_property
+    def _column_table(self) -> Array:
         depths = self._depth(self.grid)
         slopes = self.basis * self.columns.density(np.maximum(depths, 0)) * (depths + self.shift)
         slopes *= self.grid[1] - self.grid[0]
-        index, fraction = self._locate(np.append(x, self.columns.reference))
-        terms = np.empty((len(slopes), x.size))
-        for term, slope in zip(terms, slopes, strict=True):
-            half_bend = np.diff(slope) / 2
-            areas = np.append(0, np.cumsum(slope[:-1] + half_bend))
-            values = areas[index] + fraction * (slope[index] + fraction * half_bend[index])
-            term[:] = values[:-1] - values[-1]
-        return terms
+        half_bends, slopes = np.diff(slopes) / 2, slopes[:, :-1]
+        areas = np.cumsum(slopes + half_bends, axis=1) - (slopes + half_bends)
+        table = np.stack([areas, slopes, half_bends], axis=-1)
+        table[..., 0] -= self._kind.terms(table, self._places(np.array([self.columns.reference])))
+        return table
 
-    @cached_property
-    def rough(self) -> Expansion:
-        """The same in float32, with the few combinations of terms that carry nearly all of it."""
-        rows, columns = (
-            np.unique(np.geomspace(1, n, 24).astype(int)) - 1 for n in self.spectra.shape[2:]
-        )
-        samples = self.spectra[:, :, rows][..., columns].swapaxes(0, 1).reshape(len(self.basis), -1)
+    def sheet_terms(self, x: Array) -> Array:
+        """ℓₗ(x), a row per term."""
+        return self._kind.terms(self._sheet_table, self._places(x))
+
+    def column_terms(self, x: Array) -> Array:
+        """∫ρ(z)·ℓₗ(z) dz from the reference depth to x, a row per term."""
+        return self._kind.terms(self._column_table, self._places(x))
+
+    def _roughened(self, spectra: Array) -> Expansion:
+        """In float32, with the few combinations of terms that carry nearly all of it.
+
+        Those that short waves need come first, so that the others can leave those waves out.
+        """
+        rows, columns = (np.unique(np.geomspace(1, n, 24).astype(int)) - 1 for n in spectra.shape[2:])
+        samples = spectra[:, :, rows[:, None], columns].swapaxes(0, 1)
         sizes = np.abs(samples).max(axis=0)
-        U, values, _ = np.linalg.svd(samples / np.maximum(sizes, 1e-3 * sizes.max()), False)
-        mixing = U[:, values > _ROUGH_TOLERANCE * values[0]].T
+        samples = samples / np.maximum(sizes, _FAINT * sizes.max())
+        U, values, _ = np.linalg.svd(samples.reshape(len(samples), -1), False)
+        left, least = U[:, values > _ROUGH_TOLERANCE * values[0]].T, _ROUGH_TOLERANCE * values[0]
+        mixing, ends = left[:0], []
+        for k in reversed(range(rows.size)):
+            # All that shorter waves lack by this much, if it went on so over all the rows.
+            U, values, _ = np.linalg.svd(left @ samples[:, :, k].reshape(len(samples), -1))
+            count = np.count_nonzero(values > least / math.sqrt(rows.size)) if k else len(left)
+            left = U.T @ left
+            mixing, left = np.vstack([mixing, left[:count]]), left[count:]
+            ends += [rows[min(k + 1, rows.size - 1)] + 1] * count
         other = copy.copy(self)
-        other.basis = mixing @ self.basis
-        other.spectra = np.array([np.tensordot(mixing, one, 1) for one in self.spectra], np.float32)
+        other.basis, other._kind = mixing @ self.basis, _core.SingleConvolution
+        mixed = [np.einsum("l,hlij->hij", a, spectra[:, :, :b]) for a, b in zip(mixing, ends)]
+        other._sums = [other._kind(self.shape, self._padded, mixed, self._resampling)]
         return other
 
-    def convolve(self, sources: Iterable[Array]) -> list[Array]:
-        """From a lattice per term to a lattice per height."""
-        return list(self._combine(sources, self.spectra.swapaxes(0, 1)))
+    def convolve(self, terms: Array, masses: Array) -> Array:
+        """From a flattened lattice of masses to one of the field at each height."""
+        first, *others = (own.convolve(terms, masses) for own in self._sums)
+        return sum(others, first)
 
-    def correlate(self, fields: Iterable[Array]) -> Iterator[Array]:
+    def correlate(self, terms: Array, fields: Array) -> Array:
         """The adjoint of `convolve`."""
-        return self._combine(fields, self.spectra)
-
-    def _combine(self, inputs: Iterable[Array], spectra: Array) -> Iterator[Array]:
-        """Output j is the sum over i of spectra[i, j] times input i, holding the fewer of them."""
-        transforms: Iterable[Array] = map(self._forward, inputs)
-        if spectra.shape[0] < spectra.shape[1]:
-            held = list(transforms)
-            for column in spectra.swapaxes(0, 1):
-                products = map(_times, held, column)
-                yield self._inverse(sum(products, next(products)))
-            return
-        totals: list[Array] = []
-        for transform, row in zip(transforms, spectra, strict=True):
-            for j, spectrum in enumerate(row):
-                if j == len(totals):
-                    totals.append(_times(transform, spectrum))
-                else:
-                    totals[j] += _times(transform, spectrum)
-        yield from map(self._inverse, totals)
-
-    def _forward(self, lattice: Array) -> Array:
-        from scipy import fft
-
-        lattice = lattice.astype(self.spectra.dtype, copy=False)
-        rows = fft.rfft(lattice, self.padded[1], workers=self.workers)  # Skips the rows of padding.
-        return fft.fft(rows, self.padded[0], axis=0, overwrite_x=True, workers=self.workers)
-
-    def _inverse(self, spectrum: Array) -> Array:
-        from scipy import fft
-
-        rows = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=self.workers)[: self.shape[0]]
-        return fft.irfft(rows, self.padded[1], workers=self.workers)[:, : self.shape[1]]
+        first, *others = (own.correlate(terms, fields) for own in self._sums)
+        return sum(others, first)
 
 
-def _times(transform: Array, quadrant: Array) -> Array:
-    product, half = np.empty_like(transform), len(quadrant)
-    np.multiply(transform[:half], quadrant, out=product[:half])
-    np.multiply(transform[half:], quadrant[-2:0:-1], out=product[half:])
-    return product
+def _trimmed(spectra: Array, least: float) -> list[Array]:
+    """Those of each term, without the last rows where a deep one has died away."""
+    sizes = np.maximum(spectra.max(axis=(0, 3)), -spectra.min(axis=(0, 3)))
+    ends = (np.flatnonzero(own >= least).max(initial=0) + 1 for own in sizes)
+    return [spectra[:, k, :end] for k, end in enumerate(ends)]

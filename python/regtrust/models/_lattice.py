@@ -16,6 +16,7 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array
 from regtrust._base.operators import Operator, sparse_rows
+from regtrust.models._axis import EVEN, Axis, lagrange_weights
 from regtrust.models._columns import Columns
 from regtrust.models._expansion import Expansion, depth_range
 from regtrust.models._rim import Rim
@@ -23,39 +24,34 @@ from regtrust.models._rim import Rim
 _STENCIL = np.arange(-2, 4)
 _NEAR = 6  # In cells: the reach of the exact part, and the depth below which none is needed.
 _CHUNK = 2048  # Stations.
+_MOST_UNEVEN = 0.05
 
 
 class Lattice:
-    """Positions are (row, column) in cells from the lattice's corner."""
+    """Positions are (row, column), counted in cells from the lattice's corner."""
 
     @classmethod
     def fitting(
         cls, axes: tuple[Array, Array], targets: Array, columns: Columns, reach: float
     ) -> Lattice | None:
-        """None unless the axes are evenly spaced and the stations are over or near the grid."""
-        steps = np.array([(axis[-1] - axis[0]) / (axis.size - 1) for axis in axes])
-        for axis, step in zip(axes, steps, strict=True):
-            if np.abs(axis - axis[0] - step * np.arange(axis.size)).max() > 1e-6 * abs(step):
-                return None
-        positions = ((targets[:2] - [[axes[0][0]], [axes[1][0]]]) / steps[:, None])[::-1]
-        cells = np.array([axes[1].size, axes[0].size])
+        """None unless the axes are nearly even and the stations are over or near the grid."""
+        north, east = Axis(axes[1]), Axis(axes[0])
+        if max(north.unevenness, east.unevenness) > _MOST_UNEVEN:
+            return None
+        positions = np.array([north.cells(targets[1]), east.cells(targets[0])])
+        cells = np.array([north.size, east.size])
         span = np.maximum(positions.max(axis=1), cells) - np.minimum(positions.min(axis=1), 0)
         if span.prod() > 16 * cells.prod() + 1e5:
             return None
-        return cls(cells, np.abs(steps[::-1]), positions, targets[2], columns, reach)
+        return cls([north, east], positions, targets[2], columns, reach)
 
     def __init__(
-        self,
-        cells: Array,
-        steps: Array,
-        positions: Array,
-        heights: Array,
-        columns: Columns,
-        reach: float,
+        self, axes: list[Axis], positions: Array, heights: Array, columns: Columns, reach: float
     ) -> None:
-        self.steps, self.heights, self.columns = (steps[0], steps[1]), heights, columns
-        self.cell, self.size = steps.min(), int(cells.prod())
-        self.on_nodes = bool(np.abs(positions - positions.round()).max() < 1e-6)
+        cells, self.steps = np.array([own.size for own in axes]), [abs(own.step) for own in axes]
+        self.heights, self.columns = heights, columns
+        self.cell, self.size = min(self.steps), int(cells.prod())
+        self.on_nodes = bool(np.abs(positions - positions.round()).max() <= EVEN)
         stencil = np.zeros(1, int) if self.on_nodes else _STENCIL
         home = (positions.round() if self.on_nodes else np.floor(positions)).astype(int)
         used = np.array([home.min(axis=1) + stencil[0], home.max(axis=1) + stencil[-1]])
@@ -71,26 +67,26 @@ class Lattice:
         self.source = np.add.outer(nearest[0] * cells[1], nearest[1]).ravel()
         inside = np.outer(own[0] == nearest[0], own[1] == nearest[1]).ravel()
         self.filled = np.ones(inside.size) if reach else inside.astype(float)
-        self.plain = self.source.size == self.size
-        self.rim = Rim(self.shape, self.steps, used - corner, reach) if reach else None
+        self.plain, self.lines = self.source.size == self.size, list(zip(axes, own, strict=True))
+        self.rim = Rim(self.lines, used - corner, reach) if reach else None
         self.sampler = self._build_sampler(stencil)
         self._expansion: Expansion | None = None
 
-    def _stencil_weights(self, part: slice) -> Array:
-        fractions = (self.positions - self.home)[:, part]
-        rows, cols = np.stack(
-            [
-                np.prod([(fractions - b) / (a - b) for b in _STENCIL if b != a], axis=0)
-                for a in _STENCIL
-            ],
-            axis=-1,
-        )
-        return (rows[:, :, None] * cols[:, None, :]).reshape(len(rows), -1)
+    def _stencil_weights(self, part: slice, even: bool) -> Array:
+        """If `even`, as if the cells were."""
+        weights = []
+        for (axis, cells), home, at in zip(self.lines, self.home, self.positions, strict=True):
+            knots, at = 1.0 * cells[home[part, None] + _STENCIL], at[part] + cells[0]
+            weights.append(lagrange_weights(*((knots, at) if even else map(axis.nodes, (knots, at)))))
+        return (weights[0][:, :, None] * weights[1][:, None, :]).reshape(len(weights[0]), -1)
 
     def _build_sampler(self, stencil: Array) -> Any:
+        """None if the stations are the nodes, in their order."""
         offsets = np.add.outer(stencil * self.shape[1], stencil).ravel()
         nodes = np.add.outer(self.home[0] * self.shape[1] + self.home[1], offsets)
-        weights = np.ones(nodes.shape) if self.on_nodes else self._stencil_weights(slice(None))
+        if np.array_equal(nodes, np.arange(self.source.size)[:, None]):
+            return None
+        weights = np.ones(nodes.shape) if self.on_nodes else self._stencil_weights(slice(None), False)
         return sparse_rows(weights, nodes, self.source.size)
 
     def _expand(self, x: Array) -> Expansion:
@@ -99,9 +95,7 @@ class Lattice:
         found = self._expansion
         if found is None or found.limits != limits:
             self._expansion = found = None  # Frees the old spectra first.
-            self._expansion = found = Expansion(
-                self.shape, self.steps, self.heights, limits, self.columns
-            )
+            self._expansion = found = Expansion(self.lines, self.heights, limits, self.columns)
         return found
 
     def _spread(self, values: Array) -> Array:
@@ -110,20 +104,23 @@ class Lattice:
     def _fold(self, values: Array) -> Array:
         return values if self.plain else np.bincount(self.source, values * self.filled, self.size)
 
-    def _sample(self, expansion: Expansion, fields: list[Array]) -> Array:
-        pairs = zip(expansion.height_weights, fields, strict=True)
-        return np.sum(
-            [weights * (self.sampler @ field.ravel()) for weights, field in pairs], axis=0
-        )
+    def _sample(self, expansion: Expansion, fields: Array) -> Array:
+        """From a lattice at each height to the stations."""
+        rows = fields if self.sampler is None else [self.sampler @ own for own in fields]
+        return rows[0] if len(rows) == 1 else np.einsum("ij,ij->j", expansion.height_weights, rows)
+
+    def _scatter(self, expansion: Expansion, values: Array) -> Array:
+        """The adjoint of `_sample`."""
+        rows = values[None] if expansion.heights.size == 1 else expansion.height_weights * values
+        return rows if self.sampler is None else np.array([own @ self.sampler for own in rows])
 
     def attraction(self, x: Array) -> Array:
         """The field over Newton's constant."""
         if (x == self.columns.reference).all():
             return np.zeros(self.heights.size)
-        expansion, depths = self._expand(x), x[self.source]
+        expansion, depths = self._expand(x), x if self.plain else x[self.source]
         terms = expansion.column_terms(depths)
-        terms *= self.filled
-        fields = expansion.convolve(terms.reshape(-1, *self.shape))
+        fields = expansion.convolve(terms, self.filled)
         if self.rim:
             self.rim.add(fields, self.rim.attraction(depths, expansion.heights, self.columns))
         field = self._sample(expansion, fields)
@@ -137,35 +134,26 @@ class Lattice:
         """The field of sheets at the depths x, with `weights` times a vector as their masses."""
         from scipy.sparse import vstack
 
-        expansion, depths = self._expand(x), x[self.source]
+        expansion, depths = self._expand(x), x if self.plain else x[self.source]
         terms, near = expansion.sheet_terms(depths), None
         if self._is_shallow(x.min()):
             level = [(depths, np.ones(depths.size))]
-            chunks = self._near(expansion, terms * self.filled, _core.Rectangle(), level)
+            chunks = self._near(expansion, terms, _core.Rectangle(), level)
             near = vstack([sparse_rows(values, cells, depths.size) for _, cells, values in chunks])
         rim = self.rim.sheets(depths, expansion.heights) if self.rim else None
 
         def operator(expansion: Expansion, terms: Array) -> Operator:
-            lattices = terms.reshape(-1, *self.shape)
-
             def forward(v: Array) -> Array:
                 masses = self._spread(weights * v)
-                grid = masses.reshape(self.shape).astype(terms.dtype, copy=False)
-                fields = expansion.convolve(term * grid for term in lattices)
+                fields = expansion.convolve(terms, masses)
                 if self.rim:
                     self.rim.add(fields, rim @ masses[self.rim.cells])
                 field = self._sample(expansion, fields)
                 return field if near is None else field + near @ masses
 
             def adjoint(w: Array) -> Array:
-                fields = [
-                    ((own * w) @ self.sampler).reshape(self.shape)
-                    for own in expansion.height_weights
-                ]
-                grid = np.zeros(self.shape, terms.dtype)
-                for term, field in zip(lattices, expansion.correlate(fields), strict=True):
-                    grid += term * field
-                masses = grid.ravel().astype(float, copy=False)
+                fields = self._scatter(expansion, np.ascontiguousarray(w))
+                masses = expansion.correlate(terms, fields)
                 if self.rim:
                     masses += np.bincount(
                         self.rim.cells, self.rim.collect(fields) @ rim, masses.size
@@ -199,7 +187,7 @@ class Lattice:
         )
         table = np.array(list(expansion.tables(*apart))).reshape(shape).transpose(0, 2, 4, 3, 5, 1)
         table = table.reshape(-1, rows.size * cols.size * len(terms))
-        by_cell = np.ascontiguousarray(terms.T)
+        by_cell = np.ascontiguousarray((terms * self.filled).T)
 
         dy, dx = self.steps
         north, east = np.indices(self.shape).reshape(2, -1)
@@ -220,7 +208,7 @@ class Lattice:
             exact = sum(kernel.assemble_chosen(stations, *source, cells) for source in sources)
             weights = (
                 expansion.height_weights[:, part].T[:, :, None]
-                * self._stencil_weights(part)[:, None]
+                * self._stencil_weights(part, True)[:, None]
             )
             kernels = (weights.reshape(len(row), -1) @ table).reshape(*cells.shape, -1)
             interpolated = np.einsum("sct,sct->sc", kernels, by_cell[cells])

@@ -11,6 +11,7 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array
 from regtrust.models import _chebyshev
+from regtrust.models._axis import Axis
 from regtrust.models._columns import Columns
 
 _POINTS = 24  # Per axis; with a margin of a sixteenth of the survey this gives 1e-5.
@@ -22,27 +23,23 @@ class Rim:
         """In cells, around the nodes from used[0] to used[1]."""
         return np.maximum(6, (used[1] - used[0]) // 16 + 1)
 
-    def __init__(
-        self, shape: tuple[int, int], steps: tuple[float, float], used: Array, reach: float
-    ) -> None:
-        self.cell = min(steps)
+    def __init__(self, lines: list[tuple[Axis, Array]], used: Array, reach: float) -> None:
+        """`lines` has each axis with the cells of the lattice along it."""
+        self.shape = shape = (lines[0][1].size, lines[1][1].size)
+        self.cell = min(abs(axis.step) for axis, _ in lines)
         self.window = tuple(slice(first, last + 1) for first, last in used.T)
-        spans = [(first - 0.5, last + 0.5) for first, last in used.T]
-        self.weights = [
-            _chebyshev.lagrange(_POINTS, *span, np.arange(part.start, part.stop))
-            for span, part in zip(spans, self.window, strict=True)
-        ]
-        points = [
-            step * _chebyshev.nodes(_POINTS, *span) for span, step in zip(spans, steps, strict=True)
-        ]
+        self.weights, points, limits = [], [], []
+        for (axis, cells), part in zip(lines, self.window, strict=True):
+            nodes = abs(axis.step) * axis.nodes(cells[part])
+            span = (nodes[0] - self.cell / 2, nodes[-1] + self.cell / 2)
+            self.weights.append(_chebyshev.lagrange(_POINTS, *span, nodes))
+            points.append(_chebyshev.nodes(_POINTS, *span))
+            edges = abs(axis.step) * axis.edges(np.append(cells, cells[-1] + 1))
+            limits.append(np.r_[edges[0] - reach, edges, edges[-1] + reach])
         self.north, self.east = (grid.ravel() for grid in np.meshgrid(*points, indexing="ij"))
 
         ring = np.pad(np.zeros(shape, bool), 1, constant_values=True)
-        row, col = np.nonzero(ring)
-        rows, cols = (
-            np.r_[-reach, (np.arange(n + 1) - 0.5) * step, n * step + reach]
-            for n, step in zip(shape, steps, strict=True)
-        )
+        (row, col), (rows, cols) = np.nonzero(ring), limits
         self.outlines = np.array([cols[col], cols[col + 1], rows[row], rows[row + 1]])
         self.cells = np.ravel_multi_index((row - 1, col - 1), shape, mode="clip")
 
@@ -60,13 +57,13 @@ class Rim:
         sources = np.vstack([self.outlines, depths[self.cells]])
         return _core.Rectangle().assemble(self._targets(heights), sources, np.ones(self.cells.size))
 
-    def add(self, fields: list[Array], values: Array) -> None:
+    def add(self, fields: Array, values: Array) -> None:
         """Interpolates values at the Chebyshev points into the lattice of each height."""
         for field, own in zip(fields, values.reshape(-1, _POINTS, _POINTS), strict=True):
-            field[self.window] += self.weights[0].T @ own @ self.weights[1]
+            field.reshape(self.shape)[self.window] += self.weights[0].T @ own @ self.weights[1]
 
-    def collect(self, fields: list[Array]) -> Array:
+    def collect(self, fields: Array) -> Array:
         """The adjoint of `add`."""
         return np.ravel(
-            [self.weights[0] @ field[self.window] @ self.weights[1].T for field in fields]
+            [self.weights[0] @ field.reshape(self.shape)[self.window] @ self.weights[1].T for field in fields]
         )

@@ -1,0 +1,291 @@
+#include "convolution.hpp"
+
+#include <stdexcept>
+
+#include "parallel.hpp"
+
+namespace regtrust {
+namespace {
+
+// Of a group of terms. Each further group costs one more transform of each field.
+constexpr Index kMostBytes = 64 << 20;
+
+void check_band(const Band& band, Index size) {
+  if (band.starts.size() != size || band.weights.rows() != size || band.starts.minCoeff() < 0 ||
+      band.starts.maxCoeff() + band.weights.cols() > size) {
+    throw std::invalid_argument("a band does not fit its axis");
+  }
+}
+
+}  // namespace
+
+template <class T>
+Convolution<T>::Convolution(Sizes shape, Sizes padded,
+                            const std::vector<Spectra>& spectra,
+                            std::array<std::optional<Resampling>, 2> resampling)
+    : shape_(shape),
+      fields_(spectra.empty() ? 0 : spectra[0].fields),
+      width_((shape[1] + Line::kWidth - 1) / Line::kWidth * Line::kWidth),
+      fourier_{Fourier<T>(padded[0]), Fourier<T>(padded[1])},
+      resampling_(std::move(resampling)) {
+  for (int axis : {0, 1}) {
+    if (shape[axis] < 1 || padded[axis] < shape[axis] || padded[axis] % 2) {
+      throw std::invalid_argument("the padded sizes must be even, and hold the plane");
+    }
+    if (!resampling_[axis]) continue;
+    check_band(resampling_[axis]->masses, shape[axis]);
+    check_band(resampling_[axis]->fields, shape[axis]);
+  }
+  if (!fields_) throw std::invalid_argument("expected spectra");
+  const Index count = padded[1] / 2 + 1;
+  for (const Spectra& own : spectra) {
+    if (own.fields != fields_ || own.rows > padded[0] / 2 + 1 || own.columns != count) {
+      throw std::invalid_argument("the spectra do not fit the padded plane");
+    }
+    blocks_.push_back((own.rows + kLanes - 1) / kLanes);
+  }
+  const double scale = 0.5 / padded[0] / padded[1];  // Parting two real lines doubles them.
+  spectra_.resize(spectra.size());
+  parallel_for(spectra.size(), fields_ * padded[0] * count, [&](Index begin, Index end) {
+    for (Index l = begin; l < end; ++l) {
+      spectra_[l].assign(fields_ * blocks_[l] * count, LanesOf<T>::Zero());
+      const double* from = spectra[l].values;
+      for (Index h = 0; h < fields_; ++h) {
+        for (Index i = 0; i < spectra[l].rows; ++i, from += count) {
+          LanesOf<T>* to = &spectra_[l][(h * blocks_[l] + i / kLanes) * count];
+          for (Index k = 0; k < count; ++k) to[k][i % kLanes] = scale * from[k];
+        }
+      }
+    }
+  });
+}
+
+template <class T>
+typename Convolution<T>::Group Convolution<T>::group(Index first) const {
+  const Index most = kMostBytes / (width_ * sizeof(Line));
+  std::vector<Index> sizes;
+  Index widest = 0, total = 0;
+  for (size_t l = first; l < blocks_.size() && (total < most || sizes.size() < 2); ++l) {
+    sizes.push_back(blocks_[l]), total += blocks_[l], widest = std::max(widest, blocks_[l]);
+  }
+  const Index terms = sizes.size();
+  sizes.resize(std::max(terms, fields_));
+  std::fill_n(sizes.begin(), fields_, widest);
+  total = 0;
+  for (const Index blocks : sizes) total += blocks * width_;
+  if (room_size_ < total) room_.reset(), room_.reset(new Line[total]), room_size_ = total;
+  Group found{first, {}, {}};
+  Line* next = room_.get();
+  for (Index k = 0; k < static_cast<Index>(sizes.size()); next += sizes[k++] * width_) {
+    if (k < terms) found.terms.push_back({next, blocks_[first + k]});
+    if (k < fields_) found.fields.push_back({next, widest});
+  }
+  return found;
+}
+
+template <class T>
+void Convolution<T>::check(const Terms& terms, Index masses, Index fields, Index columns) const {
+  if (terms.rows() != static_cast<Index>(blocks_.size()) || terms.cols() != size() ||
+      masses != size() || fields != fields_ || columns != size()) {
+    throw std::invalid_argument("the terms, masses and fields do not fit this convolution");
+  }
+}
+
+template <class T>
+void Convolution<T>::resample(int axis, bool masses, bool adjoint, Line* line, Line* spare) const {
+  if (!resampling_[axis]) return;
+  const Band& band = masses ? resampling_[axis]->masses : resampling_[axis]->fields;
+  const Index n = shape_[axis], width = band.weights.cols();
+  std::copy_n(line, n, spare);
+  if (adjoint) std::fill_n(line, n, Line::zero());
+  for (Index i = 0; i < n; ++i) {
+    const double* weights = band.weights.row(i).data();
+    if (adjoint) {
+      Line* to = line + band.starts[i];
+      for (Index k = 0; k < width; ++k) to[k] = to[k] + spare[i] * T(weights[k]);
+    } else {
+      Line sum = Line::zero();
+      for (Index k = 0; k < width; ++k) sum = sum + spare[band.starts[i] + k] * T(weights[k]);
+      line[i] = sum;
+    }
+  }
+}
+
+// Of z = a + ib, the transforms of a and b are Z(k) + conj Z(-k) and (Z(k) - conj Z(-k)) / i, halved.
+template <class T>
+void Convolution<T>::transform_strip(Line* z, Index column, Half half) const {
+  const Fourier<T>& fourier = fourier_[0];
+  const Index n = fourier.size();
+  std::fill(z + shape_[0], z + n, Line::zero());
+  fourier.forward(z);
+  Tile<T> tiles[4];
+  for (Index block = 0; block < half.blocks; ++block) {
+    for (Index lane = 0; lane < kLanes; ++lane) {
+      const Index k = std::min(block * kLanes + lane, n / 2);
+      const Line &up = z[fourier.place(k)], &down = z[fourier.place(k ? n - k : 0)];
+      tiles[0].col(lane) = up.re + down.re, tiles[1].col(lane) = up.im - down.im;
+      tiles[2].col(lane) = up.im + down.im, tiles[3].col(lane) = down.re - up.re;
+    }
+    for (auto& tile : tiles) tile.transposeInPlace();
+    Line* to = half.lines + block * width_ + column;
+    for (Index k = 0; k < kLanes; ++k) {
+      to[k] = {tiles[0].col(k), tiles[1].col(k)};
+      to[kLanes + k] = {tiles[2].col(k), tiles[3].col(k)};
+    }
+  }
+}
+
+template <class T>
+void Convolution<T>::restore_strip(Half half, Index column, Line* z) const {
+  const Fourier<T>& fourier = fourier_[0];
+  const Index n = fourier.size();
+  if (half.blocks * kLanes <= n / 2) std::fill_n(z, n, Line::zero());
+  Tile<T> tiles[4];
+  for (Index block = 0; block < half.blocks; ++block) {
+    const Line* from = half.lines + block * width_ + column;
+    for (Index k = 0; k < kLanes; ++k) {
+      tiles[0].col(k) = from[k].re, tiles[2].col(k) = from[kLanes + k].re;
+      tiles[1].col(k) = from[k].im, tiles[3].col(k) = from[kLanes + k].im;
+    }
+    for (auto& tile : tiles) tile.transposeInPlace();
+    for (Index lane = 0, k = block * kLanes; lane < kLanes && k <= n / 2; ++lane, ++k) {
+      const auto at = [&](int tile) { return tiles[tile].col(lane); };
+      z[fourier.place(k ? n - k : 0)] = {at(0) + at(3), at(2) - at(1)};
+      z[fourier.place(k)] = {at(0) - at(3), at(2) + at(1)};
+    }
+  }
+  fourier.backward(z);
+}
+
+// Along the second axis, a block at a time. The fields' transforms are held, and the terms' pass.
+template <class T>
+void Convolution<T>::multiply(const Group& group, bool adjoint) const {
+  const Fourier<T>& fourier = fourier_[1];
+  const Index n = fourier.size(), terms = group.terms.size(), count = n / 2 + 1;
+  const double time = (terms + fields_) * 1.5 * fourier.nanoseconds();
+  parallel_for(group.fields[0].blocks, time, [&](Index begin, Index end) {
+    Line *term = scratch<T>((fields_ + 2) * n), *spare = term + n, *fields = spare + n;
+    for (Index block = begin; block < end; ++block) {
+      const auto read = [&](Half half, Line* z) {
+        std::copy_n(half.lines + block * width_, shape_[1], z);
+        resample(1, !adjoint, adjoint, z, spare);
+        std::fill(z + shape_[1], z + n, Line::zero());
+        fourier.forward(z);
+      };
+      const auto write = [&](Line* z, Half half) {
+        fourier.backward(z);
+        resample(1, adjoint, adjoint, z, spare);
+        std::copy_n(z, shape_[1], half.lines + block * width_);
+        std::fill_n(half.lines + block * width_ + shape_[1], width_ - shape_[1], Line::zero());
+      };
+      if (!adjoint) std::fill_n(fields, fields_ * n, Line::zero());
+      for (Index h = 0; adjoint && h < fields_; ++h) read(group.fields[h], fields + h * n);
+      for (Index l = 0; l < terms; ++l) {
+        const Half half = group.terms[l];
+        if (block >= half.blocks) continue;
+        if (!adjoint) read(half, term);
+        for (Index h = 0; h < fields_; ++h) {
+          const LanesOf<T>* gains = &spectra_[group.first + l][(h * half.blocks + block) * count];
+          const Line* from = adjoint ? fields + h * n : term;
+          Line* to = adjoint ? term : fields + h * n;
+          const auto filter = [&](Index k, const LanesOf<T>& gain) {
+            const Index at = fourier.place(k);
+            to[at] = adjoint && h == 0 ? from[at] * gain : to[at] + from[at] * gain;
+          };
+          // The gains come from far memory, so it is they that are read in order.
+          filter(0, gains[0]);
+          for (Index k = 1; k < n / 2; ++k) filter(k, gains[k]), filter(n - k, gains[k]);
+          filter(n / 2, gains[n / 2]);
+        }
+        if (adjoint) write(term, half);
+      }
+      for (Index h = 0; !adjoint && h < fields_; ++h) write(fields + h * n, group.fields[h]);
+    }
+  });
+}
+
+template <class T>
+void Convolution<T>::convolve(const Terms& terms, const VectorIn& masses, RowsOut fields) const {
+  check(terms, masses.size(), fields.rows(), fields.cols());
+  const std::lock_guard lock(busy_);
+  const Index rows = shape_[0], cols = shape_[1], n = fourier_[0].size();
+  const double time = 2 * fourier_[0].nanoseconds();
+  for (Index first = 0; first < terms.rows();) {
+    const Group own = group(first);
+    const Index count = own.terms.size();
+    parallel_for(width_ / Line::kWidth, count * time, [&](Index begin, Index end) {
+      Line *z = scratch<T>(3 * n), *spare = z + n, *strip = spare + n;
+      for (Index j = begin * Line::kWidth; j < end * Line::kWidth; j += Line::kWidth) {
+        for (Index i = 0; i < rows; ++i) strip[i] = Line::load(masses.data() + i * cols + j, cols - j);
+        for (Index l = 0; l < count; ++l) {
+          const T* term = terms.row(first + l).data() + j;
+          for (Index i = 0; i < rows; ++i) z[i] = strip[i].each(Line::load(term + i * cols, cols - j));
+          resample(0, true, false, z, spare);
+          transform_strip(z, j, own.terms[l]);
+        }
+      }
+    });
+    multiply(own, false);
+    parallel_for(width_ / Line::kWidth, fields_ * time, [&](Index begin, Index end) {
+      Line *z = scratch<T>(2 * n), *spare = z + n;
+      for (Index j = begin * Line::kWidth; j < end * Line::kWidth; j += Line::kWidth) {
+        for (Index h = 0; h < fields_; ++h) {
+          restore_strip(own.fields[h], j, z);
+          resample(0, false, false, z, spare);
+          double* to = fields.row(h).data() + j;
+          for (Index i = 0; i < rows; ++i, to += cols) {
+            (first ? z[i] + Line::load(to, cols - j) : z[i]).store(to, cols - j);
+          }
+        }
+      }
+    });
+    first += count;
+  }
+}
+
+template <class T>
+void Convolution<T>::correlate(const Terms& terms, const RowsIn& fields, VectorOut masses) const {
+  check(terms, masses.size(), fields.rows(), fields.cols());
+  const std::lock_guard lock(busy_);
+  const Index rows = shape_[0], cols = shape_[1], n = fourier_[0].size();
+  const double time = 2 * fourier_[0].nanoseconds();
+  for (Index first = 0; first < terms.rows();) {
+    const Group own = group(first);
+    const Index count = own.terms.size();
+    parallel_for(width_ / Line::kWidth, fields_ * time, [&](Index begin, Index end) {
+      Line *z = scratch<T>(2 * n), *spare = z + n;
+      for (Index j = begin * Line::kWidth; j < end * Line::kWidth; j += Line::kWidth) {
+        for (Index h = 0; h < fields_; ++h) {
+          const double* from = fields.row(h).data() + j;
+          for (Index i = 0; i < rows; ++i) z[i] = Line::load(from + i * cols, cols - j);
+          resample(0, false, true, z, spare);
+          transform_strip(z, j, own.fields[h]);
+        }
+      }
+    });
+    multiply(own, true);
+    parallel_for(width_ / Line::kWidth, count * time, [&](Index begin, Index end) {
+      Line *z = scratch<T>(3 * n), *spare = z + n, *strip = spare + n;
+      for (Index j = begin * Line::kWidth; j < end * Line::kWidth; j += Line::kWidth) {
+        for (Index i = 0; i < rows; ++i) {
+          strip[i] = first ? Line::load(&masses[i * cols + j], cols - j) : Line::zero();
+        }
+        for (Index l = 0; l < count; ++l) {
+          restore_strip(own.terms[l], j, z);
+          resample(0, true, true, z, spare);
+          const T* term = terms.row(first + l).data() + j;
+          for (Index i = 0; i < rows; ++i) {
+            strip[i] = strip[i] + z[i].each(Line::load(term + i * cols, cols - j));
+          }
+        }
+        for (Index i = 0; i < rows; ++i) strip[i].store(&masses[i * cols + j], cols - j);
+      }
+    });
+    first += count;
+  }
+}
+
+template class Convolution<float>;
+template class Convolution<double>;
+
+}  // namespace regtrust

@@ -1,0 +1,88 @@
+// Short sums of convolutions on a plane: field h is the sum over l of K(h, l) * (term l x masses).
+//
+// Each kernel is even along both axes, so that its spectrum is real. A strip of columns is
+// transformed side by side, two in each lane, and is then transposed, so that a strip of
+// frequencies can be. The padding's own columns are never transformed.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "fourier.hpp"
+
+namespace regtrust {
+
+// A square matrix whose row i has weights.row(i) in the columns from starts[i] on.
+struct Band {
+  Labels starts;
+  RowMatrix weights;
+};
+
+// Along one axis: from uneven cells to even ones, and back from those to the uneven nodes.
+struct Resampling {
+  Band masses, fields;
+};
+
+template <class T>
+class Convolution {
+ public:
+  using Rows = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  using Terms = Eigen::Ref<const Rows>;
+  using Sizes = std::array<Index, 2>;
+
+  // Those of one term, for each field, at the frequencies from 0 to half of the padded sizes. The
+  // rows may end early, and the rest are then zero.
+  struct Spectra {
+    const double* values;
+    Index fields, rows, columns;
+  };
+
+  Convolution(Sizes shape, Sizes padded, const std::vector<Spectra>& spectra,
+              std::array<std::optional<Resampling>, 2> resampling);
+
+  Index size() const { return shape_[0] * shape_[1]; }
+  Index field_count() const { return fields_; }
+
+  // `terms` and `fields` have a flattened plane in each row.
+  void convolve(const Terms& terms, const VectorIn& masses, RowsOut fields) const;
+  void correlate(const Terms& terms, const RowsIn& fields, VectorOut masses) const;  // The adjoint.
+
+ private:
+  using Line = Pair<T>;
+  static constexpr Index kLanes = kLanesOf<T>;
+
+  // A plane's transform along the first axis: a line over the columns for each block of
+  // frequencies.
+  struct Half {
+    Line* lines;
+    Index blocks;
+  };
+  // The terms from `first` on that are transformed together, and the fields. They share memory.
+  struct Group {
+    Index first;
+    std::vector<Half> terms, fields;
+  };
+
+  Group group(Index first) const;
+  void check(const Terms& terms, Index masses, Index fields, Index columns) const;
+  void resample(int axis, bool masses, bool adjoint, Line* line, Line* spare) const;
+  void transform_strip(Line* line, Index column, Half half) const;
+  void restore_strip(Half half, Index column, Line* line) const;
+  void multiply(const Group& group, bool adjoint) const;
+
+  Sizes shape_;
+  Index fields_, width_;  // The columns, in whole strips.
+  std::array<Fourier<T>, 2> fourier_;
+  std::array<std::optional<Resampling>, 2> resampling_;
+  std::vector<Index> blocks_;  // Of each term.
+  std::vector<std::vector<LanesOf<T>>> spectra_;  // For each term: by field, block and frequency.
+
+  mutable std::mutex busy_;
+  mutable std::unique_ptr<Line[]> room_;  // Fresh memory for each product costs page faults.
+  mutable Index room_size_ = 0;
+};
+
+}  // namespace regtrust

@@ -1,0 +1,82 @@
+"""An axis of cells that are nearly even, beside the even cells that cover the same span."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from regtrust._base.arrays import Array
+
+Band = tuple[Array, Array]  # Row i of a matrix has the weights [1][i] in the columns from [0][i] on.
+
+EVEN = 1e-5  # Of a cell. So small a shift changes even a rough field by less than that share.
+_POINTS = 8  # Of an interpolation, which then follows a wave of six cells to 0.1% of its change.
+
+
+class Axis:
+    """Places are counted in even cells, from the middle of the first."""
+
+    def __init__(self, centres: Array) -> None:
+        middles = (centres[1:] + centres[:-1]) / 2
+        edges = np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
+        self.size, self.step = centres.size, float(edges[-1] - edges[0]) / centres.size
+        self._origin = edges[0] + self.step / 2
+        self._shifts = self.places(centres) - np.arange(self.size)
+        self._edge_shifts = self.places(edges) + 0.5 - np.arange(self.size + 1)
+        self.unevenness = float(np.abs(np.diff(centres) / self.step - 1).max())
+        self.drift = float(np.abs(self._shifts).max())
+        self.even = self.drift <= EVEN
+
+    def places(self, positions: Array) -> Array:
+        return (positions - self._origin) / self.step
+
+    def nodes(self, cells: Array) -> Array:
+        """The places of these cells' centres. Past its ends the axis goes on evenly."""
+        return cells + np.interp(cells, np.arange(-1, self.size + 1), np.pad(self._shifts, 1))
+
+    def edges(self, cells: Array) -> Array:
+        """The places where these cells begin."""
+        return cells - 0.5 + np.interp(cells, np.arange(self.size + 1), self._edge_shifts)
+
+    def cells(self, positions: Array) -> Array:
+        """The inverse of `nodes`, for the user's positions."""
+        places, own = self.places(positions), np.arange(-1, self.size + 1)
+        return places - np.interp(places, self.nodes(own), np.pad(self._shifts, 1))
+
+    def resampling(self, cells: Array) -> tuple[Band, Band]:
+        """For these consecutive cells: masses to the even ones, and fields back from those.
+
+        The mass up to each even edge is interpolated from that up to the true ones, so that none is
+        lost, and a uniform sheet stays so.
+        """
+        count = cells.size
+        edges = self.edges(np.append(cells, cells[-1] + 1)) - cells[0]
+        first, weights = interpolation(edges, np.arange(count + 1) - 0.5)
+        width = min(_POINTS + 1, count)
+        starts = np.minimum(first[:-1], count - width)
+        sources = starts[:, None] + np.arange(width)
+        knots = first[:, None, None] + np.arange(weights.shape[1])
+
+        def before(rows: slice) -> Array:
+            return np.einsum("ik,ijk->ij", weights[rows], 1.0 * (knots[rows] > sources[..., None]))
+
+        shares = (before(slice(1, None)) - before(slice(-1))) * np.diff(edges)[sources]
+        return (starts, shares), interpolation(1.0 * np.arange(count), self.nodes(cells) - cells[0])
+
+
+def interpolation(knots: Array, places: Array) -> Band:
+    """Lagrange's, from the knots nearest to each place."""
+    width = min(_POINTS, knots.size)
+    first = np.clip(np.searchsorted(knots, places) - width // 2, 0, knots.size - width)
+    return first, lagrange_weights(knots[first[:, None] + np.arange(width)], places)
+
+
+def lagrange_weights(knots: Array, places: Array) -> Array:
+    """For a row of knots at each place."""
+    weights = np.ones(knots.shape)
+    for k in range(knots.shape[1]):
+        gaps = knots - knots[:, k, None]
+        gaps[:, k] = 1
+        factors = (places - knots[:, k])[:, None] / gaps
+        factors[:, k] = 1
+        weights *= factors
+    return weights

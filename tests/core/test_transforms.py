@@ -1,0 +1,87 @@
+"""The cosine transform and the convolution against their NumPy twins."""
+
+import numpy as np
+import pytest
+import scipy.fft
+
+from helpers import relative
+from reference import transforms as twins
+from regtrust import _core
+from regtrust._base.transforms import cosine_transform, from_cosines, to_cosines
+
+
+@pytest.mark.parametrize("count", [1, 3, 37])
+@pytest.mark.parametrize(
+    ("shape", "domain"),
+    [
+        *(((n,), (n,)) for n in (1, 2, 3, 5, 7, 16, 49, 127, 131, 360, 1500)),
+        ((64,), (96,)),
+        ((33,), (50,)),
+        ((900,), (1350,)),
+        ((17, 20), (26, 30)),
+        ((40, 2), (60, 3)),
+        ((1, 9), (1, 14)),
+        ((5, 3, 9), (8, 5, 14)),
+    ],
+)
+def test_cosines(shape, domain, count):
+    B, random = twins.cosines(shape, domain), np.random.default_rng(0)
+    v, u = (random.normal(size=(count, size)) for size in B.shape)
+    assert relative(to_cosines(v, shape, domain), v @ B) < 1e-12
+    assert relative(from_cosines(u, shape, domain), u @ B.T) < 1e-12
+
+
+def test_cosines_of_a_large_and_strided_picture():
+    picture = np.random.default_rng(0).normal(size=(2, 632, 300))[:, ::2].transpose(0, 2, 1)
+    modes = cosine_transform(picture, 2)
+    assert relative(modes, scipy.fft.dctn(picture, axes=(1, 2), norm="ortho")) < 1e-13
+    assert relative(cosine_transform(modes, 2, inverse=True), picture) < 1e-13
+
+
+def band(random, n):
+    width = min(n, 4)
+    return random.integers(0, n - width + 1, n), random.normal(size=(n, width))
+
+
+@pytest.mark.parametrize(
+    ("kind", "dtype", "tolerance"),
+    [(_core.Convolution, float, 1e-13), (_core.SingleConvolution, np.float32, 1e-5)],
+)
+@pytest.mark.parametrize(
+    ("shape", "padded", "term_count", "field_count", "uneven"),
+    [
+        ((1, 1), (2, 2), 1, 1, ()),
+        ((7, 45), (16, 90), 3, 1, ()),
+        ((50, 33), (100, 70), 2, 4, (0,)),
+        ((70, 64), (144, 128), 5, 2, (0, 1)),
+        ((600, 700), (1200, 1440), 26, 1, ()),  # Its terms take more than one group.
+    ],
+)
+def test_convolution(kind, dtype, tolerance, shape, padded, term_count, field_count, uneven):
+    random, size = np.random.default_rng(0), shape[0] * shape[1]
+    rows, columns = (n // 2 + 1 for n in padded)
+    spectra = [random.normal(size=(field_count, rows, columns)) for _ in range(term_count)]
+    spectra[::3] = [own[:, : rows // 3 + 1] for own in spectra[::3]]
+    bands = [[band(random, n) for _ in "ab"] if k in uneven else None for k, n in enumerate(shape)]
+    terms, masses = random.normal(size=(term_count, size)).astype(dtype), random.normal(size=size)
+    own = kind(shape, padded, spectra, bands)
+    fields = own.convolve(terms, masses)
+    assert relative(fields, twins.convolve(shape, padded, spectra, bands, terms, masses)) < tolerance
+    probe = fields + fields.std() * random.normal(size=fields.shape)
+    assert own.correlate(terms, probe) @ masses == pytest.approx(np.vdot(probe, fields), tolerance)
+
+
+def test_piecewise_terms():
+    random = np.random.default_rng(0)
+    table, places = random.normal(size=(5, 12, 3)), random.uniform(-1, 13, 30_000)
+    assert relative(_core.Convolution.terms(table, places), twins.piecewise(table, places)) < 1e-14
+
+
+def test_sizes_that_do_not_fit_are_refused():
+    own = _core.Convolution((4, 4), (8, 8), [np.ones((1, 5, 5))], [None, None])
+    with pytest.raises(ValueError, match="do not fit"):
+        own.convolve(np.ones((2, 16)), np.ones(16))
+    with pytest.raises(ValueError, match="do not fit"):
+        _core.Convolution((4, 4), (8, 8), [np.ones((1, 6, 5))], [None, None])
+    with pytest.raises(ValueError, match="too large a factor"):
+        _core.Cosines((131,), (131,))
