@@ -63,7 +63,7 @@ Contiguous by_rows(const Contiguous& values, Index size, Index result, const Tra
 void bind_transforms(py::module_& module) {
   module.def("is_transformable", &is_transformable);
   py::class_<Cosines, LinearMap>(module, "Cosines", py::module_local())
-      .def(py::init<const Cosines::Shape&, const Cosines::Shape&>())
+      .def(py::init<const Cosines::Shape&, const Cosines::Shape&, const Cosines::Shape&>())
       .def("synthesize",
            [](const Cosines& own, const Contiguous& u) {
              return by_rows(u, own.cols(), own.rows(), [&](auto... all) { own.synthesize(all...); });

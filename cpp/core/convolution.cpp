@@ -10,11 +10,38 @@ namespace {
 // Of a group of terms. Each further group costs one more transform of each field.
 constexpr Index kMostBytes = 64 << 20;
 
-void check_band(const Band& band, Index size) {
-  if (band.starts.size() != size || band.weights.rows() != size || band.starts.minCoeff() < 0 ||
-      band.starts.maxCoeff() + band.weights.cols() > size) {
+void check_band(const Band& band, Index rows, Index columns) {
+  if (rows < 1 || band.starts.size() != rows || band.weights.rows() != rows ||
+      band.starts.minCoeff() < 0 || band.starts.maxCoeff() + band.weights.cols() > columns) {
     throw std::invalid_argument("a band does not fit its axis");
   }
+}
+
+template <class T>
+void apply_band(const Band& band, const Pair<T>* from, Pair<T>* to) {
+  for (Index i = 0; i < band.starts.size(); ++i) {
+    Pair<T> sum = Pair<T>::zero();
+    for (Index k = 0; k < band.weights.cols(); ++k) {
+      sum = sum + from[band.starts[i] + k] * T(band.weights(i, k));
+    }
+    to[i] = sum;
+  }
+}
+
+Band transposed(const Band& band, Index columns) {
+  Labels first = Labels::Constant(columns, band.starts.size()), last = Labels::Zero(columns);
+  const auto for_each_entry = [&](const auto& visit) {
+    for (Index i = 0; i < band.starts.size(); ++i) {
+      for (Index k = 0; k < band.weights.cols(); ++k) {
+        if (band.weights(i, k)) visit(i, band.starts[i] + k, band.weights(i, k));
+      }
+    }
+  };
+  for_each_entry([&](Index i, Index j, double) { first[j] = std::min(first[j], i), last[j] = i; });
+  const Index width = std::max<Index>((last - first).maxCoeff() + 1, 1);
+  Band out{first.cwiseMin(band.starts.size() - width), RowMatrix::Zero(columns, width)};
+  for_each_entry([&](Index i, Index j, double own) { out.weights(j, i - out.starts[j]) = own; });
+  return out;
 }
 
 }  // namespace
@@ -29,12 +56,14 @@ Convolution<T>::Convolution(Sizes shape, Sizes padded,
       fourier_{Fourier<T>(padded[0]), Fourier<T>(padded[1])},
       resampling_(std::move(resampling)) {
   for (int axis : {0, 1}) {
-    if (shape[axis] < 1 || padded[axis] < shape[axis] || padded[axis] % 2) {
+    const auto& own = resampling_[axis];
+    const Index cells = own ? own->masses.starts.size() : shape[axis];
+    if (shape[axis] < 1 || padded[axis] < cells || padded[axis] % 2) {
       throw std::invalid_argument("the padded sizes must be even, and hold the plane");
     }
-    if (!resampling_[axis]) continue;
-    check_band(resampling_[axis]->masses, shape[axis]);
-    check_band(resampling_[axis]->fields, shape[axis]);
+    if (!own) continue;
+    check_band(own->masses, cells, shape[axis]), check_band(own->fields, shape[axis], cells);
+    adjoints_[axis] = {transposed(own->masses, shape[axis]), transposed(own->fields, cells)};
   }
   if (!fields_) throw std::invalid_argument("expected spectra");
   const Index count = padded[1] / 2 + 1;
@@ -92,22 +121,23 @@ void Convolution<T>::check(const Terms& terms, Index masses, Index fields, Index
 }
 
 template <class T>
-void Convolution<T>::resample(int axis, bool masses, bool adjoint, Line* line, Line* spare) const {
-  if (!resampling_[axis]) return;
-  const Band& band = masses ? resampling_[axis]->masses : resampling_[axis]->fields;
-  const Index n = shape_[axis], width = band.weights.cols();
-  std::copy_n(line, n, spare);
-  if (adjoint) std::fill_n(line, n, Line::zero());
-  for (Index i = 0; i < n; ++i) {
-    const double* weights = band.weights.row(i).data();
-    if (adjoint) {
-      Line* to = line + band.starts[i];
-      for (Index k = 0; k < width; ++k) to[k] = to[k] + spare[i] * T(weights[k]);
-    } else {
-      Line sum = Line::zero();
-      for (Index k = 0; k < width; ++k) sum = sum + spare[band.starts[i] + k] * T(weights[k]);
-      line[i] = sum;
-    }
+void Convolution<T>::spread(int axis, bool masses, const Line* from, Line* to) const {
+  Index count = shape_[axis];
+  if (resampling_[axis]) {
+    const Band& band = masses ? resampling_[axis]->masses : adjoints_[axis].fields;
+    apply_band(band, from, to), count = band.starts.size();
+  } else if (from != to) {
+    std::copy_n(from, count, to);
+  }
+  std::fill(to + count, to + fourier_[axis].size(), Line::zero());
+}
+
+template <class T>
+void Convolution<T>::gather(int axis, bool masses, const Line* from, Line* to) const {
+  if (resampling_[axis]) {
+    apply_band(masses ? adjoints_[axis].masses : resampling_[axis]->fields, from, to);
+  } else if (from != to) {
+    std::copy_n(from, shape_[axis], to);
   }
 }
 
@@ -116,7 +146,6 @@ template <class T>
 void Convolution<T>::transform_strip(Line* z, Index column, Half half) const {
   const Fourier<T>& fourier = fourier_[0];
   const Index n = fourier.size();
-  std::fill(z + shape_[0], z + n, Line::zero());
   fourier.forward(z);
   Tile<T> tiles[4];
   for (Index block = 0; block < half.blocks; ++block) {
@@ -162,20 +191,17 @@ template <class T>
 void Convolution<T>::multiply(const Group& group, bool adjoint) const {
   const Fourier<T>& fourier = fourier_[1];
   const Index n = fourier.size(), terms = group.terms.size(), count = n / 2 + 1;
-  const double time = (terms + fields_) * 1.5 * fourier.nanoseconds();
+  const double time = (terms + fields_) * nanoseconds(1);
   parallel_for(group.fields[0].blocks, time, [&](Index begin, Index end) {
-    Line *term = scratch<T>((fields_ + 2) * n), *spare = term + n, *fields = spare + n;
+    Line *term = scratch<T>((fields_ + 1) * n), *fields = term + n;
     for (Index block = begin; block < end; ++block) {
       const auto read = [&](Half half, Line* z) {
-        std::copy_n(half.lines + block * width_, shape_[1], z);
-        resample(1, !adjoint, adjoint, z, spare);
-        std::fill(z + shape_[1], z + n, Line::zero());
+        spread(1, !adjoint, half.lines + block * width_, z);
         fourier.forward(z);
       };
       const auto write = [&](Line* z, Half half) {
         fourier.backward(z);
-        resample(1, adjoint, adjoint, z, spare);
-        std::copy_n(z, shape_[1], half.lines + block * width_);
+        gather(1, adjoint, z, half.lines + block * width_);
         std::fill_n(half.lines + block * width_ + shape_[1], width_ - shape_[1], Line::zero());
       };
       if (!adjoint) std::fill_n(fields, fields_ * n, Line::zero());
@@ -204,38 +230,42 @@ void Convolution<T>::multiply(const Group& group, bool adjoint) const {
   });
 }
 
+// Calls body(first column, room for a transform, room for the cells, more of that) for each strip.
+template <class T>
+template <class Body>
+void Convolution<T>::for_each_strip(Index planes, const Body& body) const {
+  parallel_for(width_ / Line::kWidth, planes * nanoseconds(0), [&](Index begin, Index end) {
+    Line *z = scratch<T>(fourier_[0].size() + 2 * shape_[0]), *strip = z + fourier_[0].size();
+    Line* cells = resampling_[0] ? strip + shape_[0] : z;
+    for (Index k = begin; k < end; ++k) body(k * Line::kWidth, z, cells, strip);
+  });
+}
+
 template <class T>
 void Convolution<T>::convolve(const Terms& terms, const VectorIn& masses, RowsOut fields) const {
   check(terms, masses.size(), fields.rows(), fields.cols());
   const std::lock_guard lock(busy_);
-  const Index rows = shape_[0], cols = shape_[1], n = fourier_[0].size();
-  const double time = 2 * fourier_[0].nanoseconds();
+  const Index rows = shape_[0], cols = shape_[1];
   for (Index first = 0; first < terms.rows();) {
     const Group own = group(first);
     const Index count = own.terms.size();
-    parallel_for(width_ / Line::kWidth, count * time, [&](Index begin, Index end) {
-      Line *z = scratch<T>(3 * n), *spare = z + n, *strip = spare + n;
-      for (Index j = begin * Line::kWidth; j < end * Line::kWidth; j += Line::kWidth) {
-        for (Index i = 0; i < rows; ++i) strip[i] = Line::load(masses.data() + i * cols + j, cols - j);
-        for (Index l = 0; l < count; ++l) {
-          const T* term = terms.row(first + l).data() + j;
-          for (Index i = 0; i < rows; ++i) z[i] = strip[i].each(Line::load(term + i * cols, cols - j));
-          resample(0, true, false, z, spare);
-          transform_strip(z, j, own.terms[l]);
-        }
+    for_each_strip(count, [&](Index j, Line* z, Line* cells, Line* strip) {
+      for (Index i = 0; i < rows; ++i) strip[i] = Line::load(masses.data() + i * cols + j, cols - j);
+      for (Index l = 0; l < count; ++l) {
+        const T* term = terms.row(first + l).data() + j;
+        for (Index i = 0; i < rows; ++i) cells[i] = strip[i].each(Line::load(term + i * cols, cols - j));
+        spread(0, true, cells, z);
+        transform_strip(z, j, own.terms[l]);
       }
     });
     multiply(own, false);
-    parallel_for(width_ / Line::kWidth, fields_ * time, [&](Index begin, Index end) {
-      Line *z = scratch<T>(2 * n), *spare = z + n;
-      for (Index j = begin * Line::kWidth; j < end * Line::kWidth; j += Line::kWidth) {
-        for (Index h = 0; h < fields_; ++h) {
-          restore_strip(own.fields[h], j, z);
-          resample(0, false, false, z, spare);
-          double* to = fields.row(h).data() + j;
-          for (Index i = 0; i < rows; ++i, to += cols) {
-            (first ? z[i] + Line::load(to, cols - j) : z[i]).store(to, cols - j);
-          }
+    for_each_strip(fields_, [&](Index j, Line* z, Line* cells, Line*) {
+      for (Index h = 0; h < fields_; ++h) {
+        restore_strip(own.fields[h], j, z);
+        gather(0, false, z, cells);
+        double* to = fields.row(h).data() + j;
+        for (Index i = 0; i < rows; ++i, to += cols) {
+          (first ? cells[i] + Line::load(to, cols - j) : cells[i]).store(to, cols - j);
         }
       }
     });
@@ -247,39 +277,33 @@ template <class T>
 void Convolution<T>::correlate(const Terms& terms, const RowsIn& fields, VectorOut masses) const {
   check(terms, masses.size(), fields.rows(), fields.cols());
   const std::lock_guard lock(busy_);
-  const Index rows = shape_[0], cols = shape_[1], n = fourier_[0].size();
-  const double time = 2 * fourier_[0].nanoseconds();
+  const Index rows = shape_[0], cols = shape_[1];
   for (Index first = 0; first < terms.rows();) {
     const Group own = group(first);
     const Index count = own.terms.size();
-    parallel_for(width_ / Line::kWidth, fields_ * time, [&](Index begin, Index end) {
-      Line *z = scratch<T>(2 * n), *spare = z + n;
-      for (Index j = begin * Line::kWidth; j < end * Line::kWidth; j += Line::kWidth) {
-        for (Index h = 0; h < fields_; ++h) {
-          const double* from = fields.row(h).data() + j;
-          for (Index i = 0; i < rows; ++i) z[i] = Line::load(from + i * cols, cols - j);
-          resample(0, false, true, z, spare);
-          transform_strip(z, j, own.fields[h]);
-        }
+    for_each_strip(fields_, [&](Index j, Line* z, Line* cells, Line*) {
+      for (Index h = 0; h < fields_; ++h) {
+        const double* from = fields.row(h).data() + j;
+        for (Index i = 0; i < rows; ++i) cells[i] = Line::load(from + i * cols, cols - j);
+        spread(0, false, cells, z);
+        transform_strip(z, j, own.fields[h]);
       }
     });
     multiply(own, true);
-    parallel_for(width_ / Line::kWidth, count * time, [&](Index begin, Index end) {
-      Line *z = scratch<T>(3 * n), *spare = z + n, *strip = spare + n;
-      for (Index j = begin * Line::kWidth; j < end * Line::kWidth; j += Line::kWidth) {
-        for (Index i = 0; i < rows; ++i) {
-          strip[i] = first ? Line::load(&masses[i * cols + j], cols - j) : Line::zero();
-        }
-        for (Index l = 0; l < count; ++l) {
-          restore_strip(own.terms[l], j, z);
-          resample(0, true, true, z, spare);
-          const T* term = terms.row(first + l).data() + j;
-          for (Index i = 0; i < rows; ++i) {
-            strip[i] = strip[i] + z[i].each(Line::load(term + i * cols, cols - j));
-          }
-        }
-        for (Index i = 0; i < rows; ++i) strip[i].store(&masses[i * cols + j], cols - j);
+    for_each_strip(count, [&](Index j, Line* z, Line* cells, Line* strip) {
+      double* to = masses.data() + j;
+      for (Index i = 0; i < rows; ++i) {
+        strip[i] = first ? Line::load(to + i * cols, cols - j) : Line::zero();
       }
+      for (Index l = 0; l < count; ++l) {
+        restore_strip(own.terms[l], j, z);
+        gather(0, true, z, cells);
+        const T* term = terms.row(first + l).data() + j;
+        for (Index i = 0; i < rows; ++i) {
+          strip[i] = strip[i] + cells[i].each(Line::load(term + i * cols, cols - j));
+        }
+      }
+      for (Index i = 0; i < rows; ++i) strip[i].store(to + i * cols, cols - j);
     });
     first += count;
   }

@@ -15,13 +15,13 @@
 
 namespace regtrust {
 
-// A square matrix whose row i has weights.row(i) in the columns from starts[i] on.
+// A matrix whose row i has weights.row(i) in the columns from starts[i] on.
 struct Band {
   Labels starts;
   RowMatrix weights;
 };
 
-// Along one axis: from uneven cells to even ones, and back from those to the uneven nodes.
+// Along one axis: from its cells to even ones, which may be fewer, and back from those.
 struct Resampling {
   Band masses, fields;
 };
@@ -68,7 +68,12 @@ class Convolution {
 
   Group group(Index first) const;
   void check(const Terms& terms, Index masses, Index fields, Index columns) const;
-  void resample(int axis, bool masses, bool adjoint, Line* line, Line* spare) const;
+  // To the even cells with their padding, for the masses or else for the fields' adjoint; and back.
+  void spread(int axis, bool masses, const Line* from, Line* to) const;
+  void gather(int axis, bool masses, const Line* from, Line* to) const;
+  double nanoseconds(int axis) const { return 1.5 * fourier_[axis].nanoseconds() + 8 * shape_[axis]; }
+  template <class Body>
+  void for_each_strip(Index planes, const Body& body) const;
   void transform_strip(Line* line, Index column, Half half) const;
   void restore_strip(Half half, Index column, Line* line) const;
   void multiply(const Group& group, bool adjoint) const;
@@ -77,6 +82,7 @@ class Convolution {
   Index fields_, width_;  // The columns, in whole strips.
   std::array<Fourier<T>, 2> fourier_;
   std::array<std::optional<Resampling>, 2> resampling_;
+  std::array<Resampling, 2> adjoints_;
   std::vector<Index> blocks_;  // Of each term.
   std::vector<std::vector<LanesOf<T>>> spectra_;  // For each term: by field, block and frequency.
 

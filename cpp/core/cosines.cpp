@@ -76,7 +76,7 @@ struct Bundle {
 
 }  // namespace
 
-Cosines::Axis::Axis(Index size, Index domain) : size(size), domain(domain), fourier(domain) {
+Cosines::Axis::Axis(Index size, Index domain, Index kept) : size(size), domain(domain), kept(kept), fourier(domain) {
   for (Index j = (domain - size) / 2; j < (domain + size) / 2; ++j) {
     places.push_back(j % 2 ? domain - 1 - j / 2 : j / 2);
   }
@@ -93,7 +93,7 @@ void Cosines::Axis::analyze(const double* v, Index outer, Index inner, double* o
       if (size < domain) std::fill_n(z, domain, Lines::zero());
       Bundle(b, outer, size, inner).read(v, [&](Index j, const Lines& x) { z[places[j]] = x; });
       fourier.forward(z);
-      Bundle(b, outer, domain, inner).write(out, [&](Index k) {
+      Bundle(b, outer, kept, inner).write(out, [&](Index k) {
         const Lines &up = z[fourier.place(k)], &down = z[fourier.place(k ? domain - k : 0)];
         return ((up + down) * c[k]).minus_i((up - down) * s[k]);
       });
@@ -105,16 +105,11 @@ void Cosines::Axis::synthesize(const double* u, Index outer, Index inner, double
   parallel_for(Bundle::count(outer, inner), 2 * fourier.nanoseconds(), [&](Index begin, Index end) {
     Lines* z = scratch<double>(domain);
     for (Index b = begin; b < end; ++b) {
-      Bundle(b, outer, domain, inner).read(u, [&](Index k, const Lines& x) {
+      std::fill_n(z, domain, Lines::zero());
+      Bundle(b, outer, kept, inner).read(u, [&](Index k, const Lines& x) {
         Lines &up = z[fourier.place(k)], &down = z[fourier.place(k ? domain - k : 0)];
-        if (k == 0 || 2 * k == domain) {
-          up = x * (2 * c[k]);
-        } else if (2 * k < domain) {
-          up = x;  // Until its partner comes.
-        } else {
-          const Lines sum = down.plus_i(x), difference = down.minus_i(x);
-          up = sum.turned(s[k], -c[k]), down = difference.turned(s[k], c[k]);
-        }
+        up = up + x.turned(c[k], s[k]);
+        down = down + x.turned(c[k], -s[k]);
       });
       fourier.backward(z);
       Bundle(b, outer, size, inner).write(out, [&](Index j) { return z[places[j]]; });
@@ -122,24 +117,23 @@ void Cosines::Axis::synthesize(const double* u, Index outer, Index inner, double
   });
 }
 
-Cosines::Cosines(const Shape& grid, const Shape& domain) {
-  if (grid.empty() || grid.size() != domain.size()) {
+Cosines::Cosines(const Shape& grid, const Shape& domain, const Shape& kept) {
+  if (grid.empty() || grid.size() != domain.size() || grid.size() != kept.size()) {
     throw std::invalid_argument("the grid and its domain need the same axes");
   }
   for (size_t k = 0; k < grid.size(); ++k) {
-    if (grid[k] < 1 || grid[k] > domain[k]) throw std::invalid_argument("the grid does not fit");
-    axes_.emplace_back(grid[k], domain[k]);
-    size_ *= grid[k], modes_ *= domain[k];
+    if (std::min(grid[k], kept[k]) < 1 || std::max(grid[k], kept[k]) > domain[k]) throw std::invalid_argument("the grid does not fit");
+    axes_.emplace_back(grid[k], domain[k], kept[k]);
+    size_ *= grid[k], modes_ *= kept[k];
   }
 }
 
-// The last axis, which takes transposing, comes where the array is smallest.
 void Cosines::analyze(const double* v, Index count, double* out) const {
   Index outer = count * size_, inner = 1;
   Vector stages[2];
-  for (size_t k = axes_.size(); k-- > 0; inner *= axes_[k].domain) {
+  for (size_t k = axes_.size(); k-- > 0; inner *= axes_[k].kept) {
     outer /= axes_[k].size;
-    if (k) stages[k % 2].resize(outer * axes_[k].domain * inner);
+    if (k) stages[k % 2].resize(outer * axes_[k].kept * inner);
     double* to = k ? stages[k % 2].data() : out;
     axes_[k].analyze(v, outer, inner, to);
     v = to;
@@ -150,7 +144,7 @@ void Cosines::synthesize(const double* u, Index count, double* out) const {
   Index outer = count, inner = modes_;
   Vector stages[2];
   for (size_t k = 0; k < axes_.size(); outer *= axes_[k++].size) {
-    inner /= axes_[k].domain;
+    inner /= axes_[k].kept;
     const bool last = k + 1 == axes_.size();
     if (!last) stages[k % 2].resize(outer * axes_[k].size * inner);
     double* to = last ? out : stages[k % 2].data();

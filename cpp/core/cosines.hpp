@@ -4,7 +4,6 @@
 // the even ones backward (Makhoul 1980). Two real lines share it.
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "fourier.hpp"
@@ -12,11 +11,11 @@
 
 namespace regtrust {
 
-// From the modes to the grid, both in row-major order.
+// From the first modes along each axis to the grid, both in row-major order.
 class Cosines final : public LinearMap {
  public:
   using Shape = std::vector<Index>;
-  Cosines(const Shape& grid, const Shape& domain);
+  Cosines(const Shape& grid, const Shape& domain, const Shape& kept);
 
   Index rows() const override { return size_; }
   Index cols() const override { return modes_; }
@@ -29,11 +28,11 @@ class Cosines final : public LinearMap {
 
  private:
   struct Axis {
-    Axis(Index size, Index domain);
+    Axis(Index size, Index domain, Index kept);
     void analyze(const double* v, Index outer, Index inner, double* out) const;
     void synthesize(const double* u, Index outer, Index inner, double* out) const;
 
-    Index size, domain;
+    Index size, domain, kept;
     Fourier<double> fourier;
     std::vector<Index> places;  // Of the grid's entries, in the line that is transformed.
     Eigen::ArrayXd c, s;        // The cosine and sine of pi k / 2N, with the norm of mode k.

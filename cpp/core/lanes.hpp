@@ -38,21 +38,23 @@ struct Pair {
   static constexpr Index kWidth = 2 * kLanesOf<T>;
   template <class Source>
   EIGEN_ALWAYS_INLINE static Pair load(const Source* from, Index count) {
-    Pair out = zero();
-    T *re = out.re.data(), *im = out.im.data();
+    alignas(Pair) T values[kWidth];
     if (count >= kWidth) {
-      for (Index k = 0; k < kLanesOf<T>; ++k) re[k] = from[k], im[k] = from[kLanesOf<T> + k];
-      return out;
+      for (Index k = 0; k < kWidth; ++k) values[k] = from[k];
+    } else {
+#pragma omp simd
+      for (Index k = 0; k < kWidth; ++k) values[k] = k < count ? from[k] : 0;
     }
-    for (Index k = 0; k < count; ++k) out.lane(k) = from[k];
-    return out;
+    return {LanesOf<T>::Map(values), LanesOf<T>::Map(values + kLanesOf<T>)};
   }
   EIGEN_ALWAYS_INLINE void store(double* to, Index count) const {
+    alignas(Pair) T values[kWidth];
+    LanesOf<T>::Map(values) = re, LanesOf<T>::Map(values + kLanesOf<T>) = im;
     if (count >= kWidth) {
-      for (Index k = 0; k < kLanesOf<T>; ++k) to[k] = re[k], to[kLanesOf<T> + k] = im[k];
-      return;
+      for (Index k = 0; k < kWidth; ++k) to[k] = values[k];
+    } else {
+      for (Index k = 0; k < count; ++k) to[k] = values[k];
     }
-    for (Index k = 0; k < count; ++k) to[k] = lane(k);
   }
   T& lane(Index k) { return k < kLanesOf<T> ? re[k] : im[k - kLanesOf<T>]; }
   T lane(Index k) const { return k < kLanesOf<T> ? re[k] : im[k - kLanesOf<T>]; }

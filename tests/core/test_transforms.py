@@ -7,7 +7,7 @@ import scipy.fft
 from helpers import relative
 from reference import transforms as twins
 from regtrust import _core
-from regtrust._base.transforms import cosine_transform, from_cosines, to_cosines
+from regtrust._base.transforms import Lattice, cosine_transform
 
 
 @pytest.mark.parametrize("count", [1, 3, 37])
@@ -24,11 +24,13 @@ from regtrust._base.transforms import cosine_transform, from_cosines, to_cosines
         ((5, 3, 9), (8, 5, 14)),
     ],
 )
-def test_cosines(shape, domain, count):
-    B, random = twins.cosines(shape, domain), np.random.default_rng(0)
+@pytest.mark.parametrize("share", [1, 0.7, 0.2])
+def test_cosines(shape, domain, count, share):
+    lattice = Lattice(shape, domain, tuple(int(np.ceil(share * n)) for n in domain))
+    B, random = twins.cosines(*lattice), np.random.default_rng(0)
     v, u = (random.normal(size=(count, size)) for size in B.shape)
-    assert relative(to_cosines(v, shape, domain), v @ B) < 1e-12
-    assert relative(from_cosines(u, shape, domain), u @ B.T) < 1e-12
+    assert relative(lattice.analyze(v), v @ B) < 1e-12
+    assert relative(lattice.synthesize(u), u @ B.T) < 1e-12
 
 
 def test_cosines_of_a_large_and_strided_picture():
@@ -38,9 +40,11 @@ def test_cosines_of_a_large_and_strided_picture():
     assert relative(cosine_transform(modes, 2, inverse=True), picture) < 1e-13
 
 
-def band(random, n):
-    width = min(n, 4)
-    return random.integers(0, n - width + 1, n), random.normal(size=(n, width))
+def bands_for(random, cells, even):
+    return [
+        (np.sort(random.integers(0, columns - 3, rows)), random.normal(size=(rows, 4)))
+        for rows, columns in ((even, cells), (cells, even))
+    ]
 
 
 @pytest.mark.parametrize(
@@ -48,21 +52,22 @@ def band(random, n):
     [(_core.Convolution, float, 1e-13), (_core.SingleConvolution, np.float32, 1e-5)],
 )
 @pytest.mark.parametrize(
-    ("shape", "padded", "term_count", "field_count", "uneven"),
+    ("shape", "padded", "term_count", "field_count", "even"),
     [
-        ((1, 1), (2, 2), 1, 1, ()),
-        ((7, 45), (16, 90), 3, 1, ()),
-        ((50, 33), (100, 70), 2, 4, (0,)),
-        ((70, 64), (144, 128), 5, 2, (0, 1)),
-        ((600, 700), (1200, 1440), 26, 1, ()),  # Its terms take more than one group.
+        ((1, 1), (2, 2), 1, 1, (0, 0)),
+        ((7, 45), (16, 90), 3, 1, (0, 0)),
+        ((50, 33), (100, 70), 2, 4, (50, 0)),
+        ((70, 64), (144, 128), 5, 2, (70, 64)),
+        ((70, 64), (32, 40), 5, 2, (15, 20)),
+        ((600, 700), (1200, 1440), 26, 1, (0, 0)),  # Its terms take more than one group.
     ],
 )
-def test_convolution(kind, dtype, tolerance, shape, padded, term_count, field_count, uneven):
+def test_convolution(kind, dtype, tolerance, shape, padded, term_count, field_count, even):
     random, size = np.random.default_rng(0), shape[0] * shape[1]
     rows, columns = (n // 2 + 1 for n in padded)
     spectra = [random.normal(size=(field_count, rows, columns)) for _ in range(term_count)]
     spectra[::3] = [own[:, : rows // 3 + 1] for own in spectra[::3]]
-    bands = [[band(random, n) for _ in "ab"] if k in uneven else None for k, n in enumerate(shape)]
+    bands = [bands_for(random, n, k) if k else None for n, k in zip(shape, even, strict=True)]
     terms, masses = random.normal(size=(term_count, size)).astype(dtype), random.normal(size=size)
     own = kind(shape, padded, spectra, bands)
     fields = own.convolve(terms, masses)
@@ -84,4 +89,4 @@ def test_sizes_that_do_not_fit_are_refused():
     with pytest.raises(ValueError, match="do not fit"):
         _core.Convolution((4, 4), (8, 8), [np.ones((1, 6, 5))], [None, None])
     with pytest.raises(ValueError, match="too large a factor"):
-        _core.Cosines((131,), (131,))
+        _core.Cosines((131,), (131,), (131,))

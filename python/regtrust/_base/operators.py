@@ -11,6 +11,8 @@ from regtrust import _core
 from regtrust._base.arrays import Array
 
 Product = Callable[[Array], Array]
+# For each axis of x, the share of its frequencies that vectors hold. Empty if they may hold all.
+Detail = tuple[float, ...]
 
 
 class Operator:
@@ -19,7 +21,8 @@ class Operator:
     Attributes
     ----------
     dense : builds the matrix, faster than a product per row would.
-    rough : builds a cheaper operator, good to about 1e-3, for inner iterations.
+    rough : builds a cheaper operator for inner iterations. It is good to about 1e-3; or given a
+        `Detail`, it may be good only for such vectors, and to a few percent.
     factors : ``(left, mixing, right)``, with J = left.T @ mixing @ right for a small `mixing` and
         orthonormal rows in `left`.
     blocks : the products also take matrices.
@@ -35,7 +38,7 @@ class Operator:
         adjoint: Product,
         *,
         dense: Callable[[], Array] | None = None,
-        rough: Callable[[], Operator] | None = None,
+        rough: Callable[[Detail], Operator] | None = None,
         factors: tuple[Array, Array, Array] | None = None,
         blocks: bool = False,
         convolutional: bool = False,
@@ -92,8 +95,8 @@ def to_dense(J: Jacobian) -> Array:
     return np.eye(m) @ J if m < n else J @ np.eye(n)
 
 
-def rough(J: Jacobian) -> Jacobian:
-    return J.rough() if isinstance(J, Operator) and J.rough else J
+def rough(J: Jacobian, detail: Detail = ()) -> Jacobian:
+    return J.rough(detail) if isinstance(J, Operator) and J.rough else J
 
 
 def scale(J: Jacobian, rows: Array | None = None, columns: Array | None = None) -> Jacobian:
@@ -163,7 +166,7 @@ def compose(
         lambda v: forward(J, v),
         lambda w: adjoint(J, w),
         dense=(lambda: dense(to_dense(J))) if J.dense else None,
-        rough=(lambda: compose(build_rough(), shape, forward, adjoint, dense))
+        rough=(lambda detail: compose(build_rough(detail), shape, forward, adjoint, dense))
         if build_rough
         else None,
         convolutional=J.convolutional,

@@ -61,34 +61,56 @@ class Equations:
     def __init__(
         self, at: Iterate, J: Jacobian, precisions: Array, inverse: Preconditioner, effort: Effort
     ) -> None:
-        prior = at.prior
         self._at, self._J, self._inverse, self._effort = at, J, inverse, effort
-        self._stiffen = prior.stiffen if prior.coupled else None
-        self._system = (core_map(J), prior.core_basis(), inverse, precisions)
+        first = self._leading = inverse.leading
+        self._stiffen = at.prior.stiffen if at.prior.coupled else None
+        self._system = (core_map(first.J), first.prior.core_basis(), inverse, precisions[first.modes])
+        self._precisions = precisions
+
+    def _descend(
+        self, gradient: Array, guess: Array | None, accuracy: _core.Accuracy, penalty: Any = None
+    ) -> _core.Descent:
+        """On the leading modes."""
+        return _core.penalized_cg(*self._system, gradient, guess, accuracy, penalty, self._stiffen)
+
+    def _first(self, modes: Array | None) -> Any:
+        return None if modes is None else modes[self._leading.modes]
+
+    def _with_the_rest(self, u: Array, gradient: Array, image: Array) -> Array:
+        """Given the leading modes of a solution, and their image."""
+        if not self._leading.partial:
+            return u
+        whole = self._at.prior.analyze(-image @ self._leading.J)
+        whole -= gradient
+        whole /= self._precisions
+        whole[self._leading.modes] = u
+        return whole
 
     def solve(self, gradient: Array, guess: Array | None, error: float, share: float = 0) -> Solved:
         """To this `error`, or else to this `share` of the solution's own square."""
         effort = self._effort
         accuracy = _core.Accuracy(error, share, effort.softest, effort.budget)
-        found = _core.penalized_cg(*self._system, gradient, guess, accuracy, None, self._stiffen)
+        found = self._descend(self._first(gradient), self._first(guess), accuracy)
         effort.softest = found.softest
         effort.iterations += found.iterations
         effort.converged &= found.converged
-        return Solved(found.u - self._inverse.where_stiff(found.gradient), found.image)
+        u = found.u - self._inverse.where_stiff(found.gradient)
+        return Solved(self._with_the_rest(u, gradient, found.image), found.image)
 
     def confirmed(self, gradient: Array, solved: Solved, error: float) -> Solved:
         """The same, unless solving on for a while shows that it was not within its `error`.
 
         A direction that the data barely see hides behind the others until those are well solved.
         """
-        effort, guess = self._effort, solved.u
+        effort, slopes, guess = self._effort, self._first(gradient), self._first(solved.u)
         accuracy = _core.Accuracy(_FURTHER * error, 0, effort.softest, _FURTHER_ITERATIONS)
-        found = _core.penalized_cg(*self._system, gradient, guess, accuracy, None, self._stiffen)
+        found = self._descend(slopes, guess, accuracy)
         effort.iterations += found.iterations
-        if found.gain + gradient @ guess <= error:
+        if found.gain + slopes @ guess <= error:
             return solved
-        effort.softest = found.softest
-        return self.solve(gradient, found.u, error)
+        effort.softest, better = found.softest, solved.u.copy()
+        better[self._leading.modes] = found.u
+        return self.solve(gradient, better, error)
 
     def solve_feasibly(
         self, gradient: Array, guess: Array | None, error: float, share: float
@@ -100,7 +122,8 @@ class Equations:
         at, effort = self._at, self._effort
         weight, offset = _CONTRACTION * self._inverse.middle, at.prior.synthesize(at.u)
         shift = 0 * offset if effort.multipliers is None else effort.multipliers / weight
-        u, image = np.zeros(gradient.size), np.zeros(at.problem.m)
+        slopes, guess = self._first(gradient), self._first(guess)
+        u, image = np.zeros(slopes.size), np.zeros(at.problem.m)
         spent, gain, gap = 0, 0.0, 0.0
         feasible: Any = [at.outside]
         if at.problem.bounds and at.problem.project is None:
@@ -108,12 +131,9 @@ class Equations:
         while True:
             loose = max(error, share * gain, _INEXACT * gap)
             accuracy = _core.Accuracy(loose, share, effort.softest, effort.budget - spent)
-            penalty = (weight, offset + shift, *feasible)
-            found = _core.penalized_cg(
-                *self._system, gradient, guess, accuracy, penalty, self._stiffen
-            )
+            found = self._descend(slopes, guess, accuracy, (weight, offset + shift, *feasible))
             u, image, offset = u + found.u, image + found.image, offset + found.change
-            gradient, guess = found.gradient, None
+            slopes, guess = found.gradient, None
             spent, gain = spent + max(found.iterations, 1), gain + found.gain
             move = at.outside(offset + shift) - shift
             last, gap = gap or math.inf, weight * norm(move) ** 2
@@ -123,6 +143,6 @@ class Equations:
             if done or not found.converged or spent >= effort.budget:
                 effort.iterations += spent
                 effort.converged &= done and found.converged
-                return Solved(u, image, weight * shift)
+                return Solved(self._with_the_rest(u, gradient, image), image, weight * shift)
             if gap > last / _CONTRACTION and weight < _HEAVIEST * self._inverse.stiffest:
                 weight, shift = _CONTRACTION * weight, shift / _CONTRACTION

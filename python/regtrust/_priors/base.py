@@ -19,8 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtrust import _core
-from regtrust._base.arrays import Array, Shape
+from regtrust._base.arrays import Array
 from regtrust._base.graph import Graph
+from regtrust._base.transforms import Lattice
 
 Keys = tuple[Any, ...]
 Inverse = Callable[[Array], Array]
@@ -28,14 +29,6 @@ Signs = Callable[[int], Array]  # Draws so many independent numbers of variance 
 
 # Scores are −2 log likelihood. This gap is the 99.9% point of χ² with one degree of freedom.
 DECISIVE = 10.83
-
-
-class Lattice(NamedTuple):
-    """A grid of this `shape`, in the middle of a `domain` whose first cosines are `kept`."""
-
-    shape: Shape
-    domain: Shape
-    kept: Shape
 
 
 class Part(NamedTuple):

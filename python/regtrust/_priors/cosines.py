@@ -11,8 +11,8 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array, Shape
 from regtrust._base.graph import Graph
-from regtrust._base.transforms import cosine_matrix, from_cosines, planned_cosines, to_cosines
-from regtrust._priors.base import Keys, Lattice, Prior
+from regtrust._base.transforms import Lattice, cosine_matrix, fast_size
+from regtrust._priors.base import Keys, Prior
 from regtrust._priors.matern import LENGTH_RATIO, Matern
 
 _PADDING = 1.5  # The domain over the grid, along each axis.
@@ -24,15 +24,32 @@ _DENSE_BASIS_ENTRIES = 2**16  # Up to here a matrix product is faster than an FF
 _FAINT = 1e-12  # Of the largest variance: such a mode moves x by a millionth of its size.
 
 
-class _Cosines(Prior):
-    """The cosines of a domain that holds the grid. `along` is L²λ, for the longest side L."""
+class FirstCosines(Prior):
+    """The cosines that a lattice keeps."""
 
     identity = False
+    lattice: Lattice
+
+    def __init__(self, lattice: Lattice) -> None:
+        self.lattice = lattice
+        self.size, self.modes = math.prod(lattice.shape), math.prod(lattice.kept)
+
+    def synthesize(self, u: Array) -> Array:
+        return self.lattice.synthesize(u)
+
+    def analyze(self, v: Array) -> Array:
+        return self.lattice.analyze(v)
+
+    def core_basis(self) -> _core.LinearMap:
+        return self.lattice.planned() or super().core_basis()
+
+
+class _Cosines(FirstCosines):
+    """All the cosines of a domain that holds the grid. `along` is L²λ, for the longest side L."""
 
     def __init__(self, shape: Shape, domain: Shape, steps: tuple[float, ...]) -> None:
-        self.shape, self.size = shape, math.prod(shape)
-        self.domain, self.modes = domain, math.prod(domain)
-        self.lattice = Lattice(shape, domain, domain)
+        super().__init__(Lattice(shape, domain, domain))
+        self.shape, self.domain = shape, domain
         side = max(np.multiply(steps, shape))
         self.along = [
             (2 * side / step * np.sin(np.pi / 2 * np.arange(N) / N)) ** 2
@@ -49,49 +66,17 @@ class _Cosines(Prior):
         self.bands = _renumbered((np.log1p(eigenvalues) / math.log(ratio)).astype(np.intp))
 
     def synthesize(self, u: Array) -> Array:
-        if self.basis is not None:
-            return u.dot(self.basis.T)
-        return from_cosines(u, self.shape, self.domain).reshape(*u.shape[:-1], self.size)
+        return self.lattice.synthesize(u) if self.basis is None else u.dot(self.basis.T)
 
     def analyze(self, v: Array) -> Array:
-        if self.basis is not None:
-            return v.dot(self.basis)
-        return to_cosines(v, self.shape, self.domain).reshape(*v.shape[:-1], self.modes)
-
-    def core_basis(self) -> _core.LinearMap:
-        return planned_cosines(self.shape, self.domain) or super().core_basis()
+        return self.lattice.analyze(v) if self.basis is None else v.dot(self.basis)
 
     def leading(self, variances: Array) -> tuple[Prior, Array]:
         grid = variances.reshape(self.domain)
         kept = tuple(int(own.max()) + 1 for own in np.nonzero(grid > _FAINT * grid.max()))
         if self.basis is not None or kept == self.domain:
             return self, variances
-        first = _FirstCosines(Lattice(self.shape, self.domain, kept))
-        return first, grid[tuple(map(slice, kept))].ravel()
-
-
-class _FirstCosines(Prior):
-    """So few along each axis that a matrix product is faster than an FFT."""
-
-    identity = False
-    lattice: Lattice
-
-    def __init__(self, lattice: Lattice) -> None:
-        self.lattice = lattice
-        self.size, self.modes = math.prod(lattice.shape), math.prod(lattice.kept)
-        self._axes = list(map(cosine_matrix, *lattice))
-
-    def synthesize(self, u: Array) -> Array:
-        grids = u.reshape(-1, *self.lattice.kept)
-        for matrix in self._axes:
-            grids = np.tensordot(grids, matrix, (1, 1))
-        return grids.reshape(*u.shape[:-1], -1)
-
-    def analyze(self, v: Array) -> Array:
-        grids = v.reshape(-1, *self.lattice.shape)
-        for matrix in self._axes:
-            grids = np.tensordot(grids, matrix, (1, 0))
-        return grids.reshape(*v.shape[:-1], -1)
+        return FirstCosines(self.lattice._replace(kept=kept)), grid[tuple(map(slice, kept))].ravel()
 
 
 class SobolevGrid(_Cosines):
@@ -119,7 +104,7 @@ class MaternGrid(Matern, _Cosines):
         self, shape: Shape, steps: tuple[float, ...], kind: str, ratio: float = BAND_RATIO
     ) -> None:
         super().__init__(
-            shape, tuple(_fast_size(_PADDING * n) if n > 1 else 1 for n in shape), steps
+            shape, tuple(_padded(n) for n in shape), steps
         )
         self.asked, eigenvalues = kind, self._eigenvalues()
         self._set_bands(eigenvalues, ratio)
@@ -176,9 +161,7 @@ def _renumbered(labels: Array) -> Array:
     return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
 
 
-def _fast_size(least: float) -> int:
-    """The next length with no prime factor above 5, for which FFTs are fast."""
-    size = math.ceil(least)
-    while size > 256 and 30**20 % size:
-        size += 1
-    return size
+def _padded(size: int) -> int:
+    """Any short length is transformed fast enough."""
+    least = math.ceil(_PADDING * size) if size > 1 else 1
+    return fast_size(least) if least > 256 else least

@@ -9,7 +9,9 @@ from regtrust._base.arrays import Array
 Band = tuple[Array, Array]  # Row i of a matrix has the weights [1][i] in the columns from [0][i] on.
 
 EVEN = 1e-5  # Of a cell. So small a shift changes even a rough field by less than that share.
-_POINTS = 8  # Of an interpolation, which then follows a wave of six cells to 0.1% of its change.
+# Of the interpolations of masses and of fields. Eight follow a wave of six cells to 0.1%. Coarse
+# cells need no more than the shares that they overlap, and a cubic.
+_POINTS, _COARSE_POINTS = (8, 8), (2, 4)
 
 
 class Axis:
@@ -42,30 +44,33 @@ class Axis:
         places, own = self.places(positions), np.arange(-1, self.size + 1)
         return places - np.interp(places, self.nodes(own), np.pad(self._shifts, 1))
 
-    def resampling(self, cells: Array) -> tuple[Band, Band]:
-        """For these consecutive cells: masses to the even ones, and fields back from those.
+    def resampling(self, cells: Array, count: int) -> tuple[Band, Band] | None:
+        """Masses from these consecutive cells to `count` even ones, and fields back from those.
 
         The mass up to each even edge is interpolated from that up to the true ones, so that none is
-        lost, and a uniform sheet stays so.
+        lost, and a uniform sheet stays so. None if the cells are the same.
         """
-        count = cells.size
-        edges = self.edges(np.append(cells, cells[-1] + 1)) - cells[0]
-        first, weights = interpolation(edges, np.arange(count + 1) - 0.5)
-        width = min(_POINTS + 1, count)
-        starts = np.minimum(first[:-1], count - width)
-        sources = starts[:, None] + np.arange(width)
+        if self.even and count == cells.size:
+            return None
+        ratio, points = count / cells.size, _POINTS if count == cells.size else _COARSE_POINTS
+        edges = ratio * (self.edges(np.append(cells, cells[-1] + 1)) - cells[0] + 0.5)
+        first, weights = _interpolation(edges, np.arange(count + 1), points[0])
         knots = first[:, None, None] + np.arange(weights.shape[1])
+        width = min(np.diff(first).max() + weights.shape[1] - 1, cells.size)
+        starts = np.minimum(first[:-1], cells.size - width)
+        sources = starts[:, None] + np.arange(width)
 
         def before(rows: slice) -> Array:
             return np.einsum("ik,ijk->ij", weights[rows], 1.0 * (knots[rows] > sources[..., None]))
 
         shares = (before(slice(1, None)) - before(slice(-1))) * np.diff(edges)[sources]
-        return (starts, shares), interpolation(1.0 * np.arange(count), self.nodes(cells) - cells[0])
+        nodes = ratio * (self.nodes(cells) - cells[0] + 0.5)
+        return (starts, shares), _interpolation(np.arange(count) + 0.5, nodes, points[1])
 
 
-def interpolation(knots: Array, places: Array) -> Band:
+def _interpolation(knots: Array, places: Array, points: int) -> Band:
     """Lagrange's, from the knots nearest to each place."""
-    width = min(_POINTS, knots.size)
+    width = min(points, knots.size)
     first = np.clip(np.searchsorted(knots, places) - width // 2, 0, knots.size - width)
     return first, lagrange_weights(knots[first[:, None] + np.arange(width)], places)
 

@@ -9,17 +9,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array
-from regtrust._base.operators import Operator, sparse_rows
+from regtrust._base.operators import Detail, Operator, sparse_rows
 from regtrust.models._axis import EVEN, Axis, lagrange_weights
 from regtrust.models._columns import Columns
 from regtrust.models._expansion import Expansion, depth_range
 from regtrust.models._rim import Rim
+from regtrust.models._sheet_sums import Sums
 
 _STENCIL = np.arange(-2, 4)
 _NEAR = 6  # In cells: the reach of the exact part, and the depth below which none is needed.
@@ -120,7 +122,7 @@ class Lattice:
             return np.zeros(self.heights.size)
         expansion, depths = self._expand(x), x if self.plain else x[self.source]
         terms = expansion.column_terms(depths)
-        fields = expansion.convolve(terms, self.filled)
+        fields = expansion.exact.convolve(terms, self.filled)
         if self.rim:
             self.rim.add(fields, self.rim.attraction(depths, expansion.heights, self.columns))
         field = self._sample(expansion, fields)
@@ -142,10 +144,10 @@ class Lattice:
             near = vstack([sparse_rows(values, cells, depths.size) for _, cells, values in chunks])
         rim = self.rim.sheets(depths, expansion.heights) if self.rim else None
 
-        def operator(expansion: Expansion, terms: Array) -> Operator:
+        def operator(sums: Sums, terms: Array) -> Operator:
             def forward(v: Array) -> Array:
                 masses = self._spread(weights * v)
-                fields = expansion.convolve(terms, masses)
+                fields = sums.convolve(terms, masses)
                 if self.rim:
                     self.rim.add(fields, rim @ masses[self.rim.cells])
                 field = self._sample(expansion, fields)
@@ -153,7 +155,7 @@ class Lattice:
 
             def adjoint(w: Array) -> Array:
                 fields = self._scatter(expansion, np.ascontiguousarray(w))
-                masses = expansion.correlate(terms, fields)
+                masses = sums.correlate(terms, fields)
                 if self.rim:
                     masses += np.bincount(
                         self.rim.cells, self.rim.collect(fields) @ rim, masses.size
@@ -162,8 +164,11 @@ class Lattice:
 
             return Operator((self.heights.size, self.size), forward, adjoint)
 
-        J = operator(expansion, terms)
-        J.rough = lambda: operator(expansion.rough, expansion.rough.sheet_terms(depths))
+        def rough(detail: Detail) -> Operator:
+            return operator(expansion.rough.sums(detail if len(detail) == 2 else (1, 1)), few())
+
+        J, few = operator(expansion.exact, terms), cache(lambda: expansion.sheet_terms(depths, True))
+        J.rough = rough
         return J
 
     def _is_shallow(self, depth: float) -> bool:

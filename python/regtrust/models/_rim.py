@@ -11,8 +11,8 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array
 from regtrust.models import _chebyshev
-from regtrust.models._axis import Axis
 from regtrust.models._columns import Columns
+from regtrust.models._sheet_sums import Lines
 
 _POINTS = 24  # Per axis; with a margin of a sixteenth of the survey this gives 1e-5.
 
@@ -23,8 +23,7 @@ class Rim:
         """In cells, around the nodes from used[0] to used[1]."""
         return np.maximum(6, (used[1] - used[0]) // 16 + 1)
 
-    def __init__(self, lines: list[tuple[Axis, Array]], used: Array, reach: float) -> None:
-        """`lines` has each axis with the cells of the lattice along it."""
+    def __init__(self, lines: Lines, used: Array, reach: float) -> None:
         self.shape = shape = (lines[0][1].size, lines[1][1].size)
         self.cell = min(abs(axis.step) for axis, _ in lines)
         self.window = tuple(slice(first, last + 1) for first, last in used.T)

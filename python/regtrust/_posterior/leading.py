@@ -1,0 +1,80 @@
+"""The modes that a linear solve must iterate on, which under a smooth prior are few.
+
+Let λ be a mode's data term over its prior term. The sum of λ over a set of modes bounds the largest
+eigenvalue among them, however the data's sensitivity varies from place to place. Where that sum is
+small, the prior alone gives their part of a solution from the force that the others leave on them.
+So only the first cosines along each axis are iterated on, with a J that needs no finer detail.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regtrust._base.arrays import Array, norm, signs
+from regtrust._base.operators import Jacobian, rough
+from regtrust._priors.base import Prior
+from regtrust._priors.cosines import FirstCosines
+
+_LEFT_OUT = 0.1  # The sum of λ. It is spread over thousands of modes, unless a datum sees them all.
+_WORTHWHILE = 0.5  # Of the modes. With more, the others' own products cost what is saved.
+_FEWEST = 4000  # Modes. With fewer, the time goes to the calls, and not to their lengths.
+_OVERSAMPLING = 1.3  # The modes that the data resolve then have eight cells to a wave.
+_COARSE_ERROR = 0.1  # Of the image of such modes. It moves their freedom by about 2%.
+
+
+class Leading(NamedTuple):
+    prior: Prior  # With those modes alone.
+    modes: Any  # Their places among all.
+    J: Jacobian
+
+    @property
+    def partial(self) -> bool:
+        return not isinstance(self.modes, slice)
+
+    def places(self, modes: Array) -> Array:
+        """Of some of the prior's modes, among the leading ones."""
+        return np.searchsorted(self.modes, modes) if self.partial else modes
+
+
+def leading(
+    prior: Prior, J: Jacobian, diagonal: Array, precisions: Array, needed: Array, held: bool
+) -> Leading:
+    """`diagonal` stands for BᵀJᵀJB, and the modes `needed` are among those found.
+
+    If x is `held` by constraints, those act like data that see every mode as well as the first.
+    """
+    whole = Leading(prior, slice(None), rough(J))
+    if prior.lattice is None or prior.modes < _FEWEST:
+        return whole
+    lattice, ratios = prior.lattice, (diagonal / precisions).reshape(prior.lattice.kept)
+    seen = _extents(ratios)
+    wanted = _extents((diagonal.max() / precisions).reshape(ratios.shape)) if held else seen
+    places = np.unravel_index(needed, ratios.shape)
+    kept = tuple(max(n, int(own.max(initial=0)) + 1) for n, own in zip(wanted, places, strict=True))
+    if math.prod(kept) > _WORTHWHILE * prior.modes:
+        return whole
+    strides = np.cumprod((1, *ratios.shape[:0:-1]))[::-1]
+    modes = reduce(np.add.outer, map(np.multiply, map(np.arange, kept), strides)).ravel()
+    first = FirstCosines(lattice._replace(kept=kept))
+    if getattr(J, "rough", None) is None:
+        return Leading(first, modes, J)
+    shares = ratios.ravel()[modes] / (1 + ratios.ravel()[modes])
+    draw = first.synthesize(np.sqrt(shares / (diagonal + precisions)[modes]) * signs(0, modes.size))
+    image, detail = whole.J @ draw, _OVERSAMPLING * np.divide(seen, lattice.domain)
+    while detail.prod() < _WORTHWHILE:
+        coarse = rough(J, tuple(np.minimum(detail, 1)))
+        if norm(coarse @ draw - image) <= _COARSE_ERROR * norm(image):
+            return Leading(first, modes, coarse)
+        detail *= 2
+    return Leading(first, modes, whole.J)
+
+
+def _extents(ratios: Array) -> list[int]:
+    """Along each axis, how many modes leave no more than its share of what may be left out."""
+    axes = range(ratios.ndim)
+    tails = (ratios.sum(tuple(k for k in axes if k != axis))[::-1].cumsum() for axis in axes)
+    return [max(int(np.count_nonzero(own > _LEFT_OUT / ratios.ndim)), 1) for own in tails]

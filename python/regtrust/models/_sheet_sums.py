@@ -1,0 +1,118 @@
+"""Sums of convolutions on a lattice, given the spectra of their kernels: exact, rough or coarse.
+
+Spectra are indexed by height, term, and the two frequencies of one quadrant.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from regtrust import _core
+from regtrust._base.arrays import Array
+from regtrust._base.transforms import fast_size
+from regtrust.models._axis import Axis
+
+Lines = list[tuple[Axis, Array]]  # Each axis, north and then east, with the lattice's cells on it.
+
+_ROUGH_TOLERANCE = 2e-3
+_FAINT = 1e-3  # Of a spectrum's peak. The rough form errs by a share of a wave, or else of this.
+_DEAD = 1e-7  # Of a spectrum's peak: nothing beside the expansion's own error.
+_LONG_WAVES = 0.5  # Of the highest frequency. Interpolation still follows these to 2%.
+_SAMPLES = 24  # Frequencies along each axis, between which a spectrum changes little.
+_FEWEST = 16  # Coarse cells. Fewer save no time.
+
+
+def padded_size(cells: int) -> int:
+    return 2 * fast_size(cells)
+
+
+class Sums:
+    def __init__(self, parts: list[Any]) -> None:
+        self._parts = parts
+
+    def convolve(self, terms: Array, masses: Array) -> Array:
+        """From a flattened lattice of masses to one of the field at each height."""
+        first, *others = (own.convolve(terms, masses) for own in self._parts)
+        return sum(others, first)
+
+    def correlate(self, terms: Array, fields: Array) -> Array:
+        """The adjoint of `convolve`."""
+        first, *others = (own.correlate(terms, fields) for own in self._parts)
+        return sum(others, first)
+
+
+def exact_sums(lines: Lines, spectra: Array) -> Sums:
+    """Interpolation fails for short waves once cells drift far from their even places.
+
+    But those waves reach only near cells, among which any drift is small. So they are then
+    convolved apart, as if the cells were even.
+    """
+    shape, least = [cells.size for _, cells in lines], _DEAD * spectra[..., 0, 0].max()
+    rows, columns = (
+        np.exp(-((np.linspace(0, 1 / _LONG_WAVES, n) * (axis.drift**2 > axis.unevenness)) ** 8))
+        for (axis, _), n in zip(lines, spectra.shape[2:], strict=True)
+    )
+    resampling = [axis.resampling(cells, cells.size) for axis, cells in lines]
+    parts: Any = [(spectra, resampling)]
+    if rows[-1] * columns[-1] < 1:
+        long = spectra * np.outer(rows, columns)
+        parts = [(long, resampling), (spectra - long, [None, None])]
+    padded = list(map(padded_size, shape))
+    return Sums([_core.Convolution(shape, padded, _trimmed(a, least), b) for a, b in parts])
+
+
+def _trimmed(spectra: Array, least: float) -> list[Array]:
+    """Those of each term, without the last rows where a deep one has died away."""
+    sizes = np.maximum(spectra.max(axis=(0, 3)), -spectra.min(axis=(0, 3)))
+    ends = (np.flatnonzero(own >= least).max(initial=0) + 1 for own in sizes)
+    return [spectra[:, k, :end] for k, end in enumerate(ends)]
+
+
+class Rough:
+    """In float32, with the few combinations of terms that carry nearly all of the sum.
+
+    Those that short waves need come first, so that the others can leave those waves out.
+    """
+
+    def __init__(self, lines: Lines, spectra: Array) -> None:
+        rows, columns = (
+            np.unique(np.geomspace(1, n, _SAMPLES).astype(int)) - 1 for n in spectra.shape[2:]
+        )
+        samples = spectra[:, :, rows[:, None], columns].swapaxes(0, 1)
+        sizes = np.abs(samples).max(axis=0)
+        samples = samples / np.maximum(sizes, _FAINT * sizes.max())
+        U, values, _ = np.linalg.svd(samples.reshape(len(samples), -1), False)
+        least = _ROUGH_TOLERANCE * values[0]
+        left = U[:, values > least].T
+        self.mixing, self._lines, self._spectra = left[:0], lines, []
+        for k in reversed(range(rows.size)):
+            U, values, _ = np.linalg.svd(left @ samples[:, :, k].reshape(len(samples), -1))
+            count = np.count_nonzero(values > least / math.sqrt(rows.size)) if k else len(left)
+            new, left = np.split(U.T @ left, [count])
+            self.mixing = np.vstack([self.mixing, new])
+            needed = spectra[:, :, : rows[min(k + 1, rows.size - 1)] + 1]
+            self._spectra += [np.einsum("l,hlij->hij", own, needed).astype("f4") for own in new]
+        self._made: dict[tuple[int, ...], Sums] = {}
+
+    def sums(self, detail: tuple[float, ...]) -> Sums:
+        """On cells that are just fine enough for this share of each axis's frequencies.
+
+        Coarse cells have the first part of the same spectra.
+        """
+        shape = [cells.size for _, cells in self._lines]
+        fine = list(map(padded_size, shape))
+        padded = tuple(
+            min(padded_size(max(math.ceil(share * n / 2), _FEWEST)), n)
+            for share, n in zip(detail, fine, strict=True)
+        )
+        if padded not in self._made:
+            resampling = [
+                axis.resampling(cells, round(cells.size * own / whole))
+                for (axis, cells), own, whole in zip(self._lines, padded, fine, strict=True)
+            ]
+            spectra = [own[:, : padded[0] // 2 + 1, : padded[1] // 2 + 1] for own in self._spectra]
+            self._made[padded] = Sums([_core.SingleConvolution(shape, padded, spectra, resampling)])
+        return self._made[padded]
