@@ -16,7 +16,11 @@ namespace py = pybind11;
 using Unlocked = py::call_guard<Released>;
 using Contiguous = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
-inline Contiguous to_numpy(const VectorIn& v) { return Contiguous(v.size(), v.data()); }
+inline Contiguous to_numpy(const VectorIn& v) {
+  Contiguous out(v.size());  // Given the data, pybind11 would make two arrays.
+  std::copy_n(v.data(), v.size(), out.mutable_data());
+  return out;
+}
 
 inline VectorView as_vector(const Contiguous& array) { return {array.data(), array.size()}; }
 
@@ -40,6 +44,7 @@ inline void check_size(Index size, Index expected) {
   }
 }
 
+void bind_dense(py::module_& module);
 void bind_subproblems(py::module_& module);
 void bind_evidence(py::module_& module);
 void bind_graphs(py::module_& module);

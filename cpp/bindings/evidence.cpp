@@ -1,30 +1,109 @@
 #include "bindings/common.hpp"
-#include "core/dense.hpp"
-#include "core/multipliers.hpp"
+#include "core/parallel.hpp"
 #include "core/ridge.hpp"
 
 namespace regtrust {
+namespace {
 
-void bind_evidence(py::module_& module) {
+PyTypeObject* fit_type = nullptr;
+
+// A named tuple, whose fields Python reads several times faster than those of a bound class.
+py::object to_python(const Fit& fit) {
+  auto out = py::reinterpret_steal<py::object>(PyStructSequence_New(fit_type));
+  if (!out) throw py::error_already_set();
+  Index k = 0;
+  for (const double own : {fit.alpha, fit.score, fit.variance, fit.misfit, fit.freedom}) {
+    PyStructSequence_SetItem(out.ptr(), k++, py::float_(own).release().ptr());
+  }
+  return out;
+}
+
+py::tuple to_python(const Fits& fits) {
+  return py::make_tuple(to_python(fits.fit), to_python(fits.likeliest), to_python(fits.estimated));
+}
+
+void bind_fit(py::module_& module) {
+  static PyStructSequence_Field fields[] = {{"alpha", nullptr},  {"score", nullptr},
+                                            {"variance", nullptr}, {"misfit", nullptr},
+                                            {"freedom", nullptr},  {nullptr, nullptr}};
+  static PyStructSequence_Desc description{"regtrust._core.Fit", nullptr, fields, 5};
+  if (!(fit_type = PyStructSequence_NewType(&description))) throw py::error_already_set();
+  module.add_object("Fit", reinterpret_cast<PyObject*>(fit_type));
+}
+
+// The fields of each, in their order.
+using NoiseFields = std::tuple<double, double, double, bool, bool>;
+using SearchFields = std::tuple<Index, double, double, double>;
+
+template <class Struct, class Fields>
+Struct from_fields(const Fields& fields) {
+  return std::apply([](auto... all) { return Struct{all...}; }, fields);
+}
+
+VectorView view_of(const std::optional<Contiguous>& array, Index size) {
+  if (!array) return {nullptr, 0};
+  check_size(array->size(), size);
+  return as_vector(*array);
+}
+
+// Returns the best member, all scores, its spectrum and its fits.
+template <class Describe>
+py::tuple choose_among(Index count, const Contiguous& charges, const std::optional<Contiguous>& scales,
+                       const std::optional<Contiguous>& barred, const py::function& is_concentrated,
+                       const NoiseFields& noise, const SearchFields& search, const Describe& describe) {
+  check_size(charges.size(), count);
+  if (std::get<0>(search) >= count || !count) throw py::value_error("no such member");
+  Members members{as_vector(charges), view_of(scales, count), view_of(barred, count), {}, 0, {}, {}};
+  members.is_concentrated = [&](Index k, double alpha) {
+    const Acquired locked;
+    const Parking parking;
+    return is_concentrated(k, alpha).cast<bool>();
+  };
+  describe(members);
+  Choice found = [&] {
+    const Released unlocked;
+    return choose(members, from_fields<Noise>(noise), from_fields<Search>(search));
+  }();
+  py::list scores(count);
+  for (Index k = 0; k < count; ++k) scores[k] = found.scores[k];
+  return py::make_tuple(found.best, scores, std::move(found.spectrum), to_python(found.fits));
+}
+
+// Independent problems with one prior each, a row for each. `settings` has the noise's sigma,
+// ceiling and most freedom, the number of data, the rest, the least scale, the search's two
+// variances, q and the least weight. The result has the fit to step toward, its damping, and the
+// least alpha of the two that it weighed over the least that rounding allows; that is 0 if the
+// choice needs more than the spectrum.
+RowMatrix choose_for_each(const RowsIn& grams, const RowsIn& data, const RowsIn& residuals,
+                          const RowsIn& settings, bool lands) {
+  const Index count = grams.rows(), m = data.cols();
+  for (const Index rows : {data.rows(), residuals.rows(), settings.rows()}) check_size(rows, count);
+  check_size(grams.cols(), m * m), check_size(settings.cols(), 10);
+  RowMatrix out(count, 9);
+  parallel_for(count, 3000 + 100.0 * m * m, [&](Index begin, Index end) {
+    const Vector none, charge = Vector::Zero(1);
+    for (Index k = begin; k < end; ++k) {
+      const double* own = settings.row(k).data();
+      bool plain = true;
+      Members members{charge, VectorView(own + 5, 1), none, {}, 0, {}, {}};
+      members.spectrum = [&](Index) {
+        return Ridge(Matrix::Map(grams.row(k).data(), m, m), false)
+            .spectrum(data.row(k), residuals.row(k), own[4], own[3]);
+      };
+      members.is_concentrated = [&](Index, double) { return plain = false; };
+      const Choice found = choose(members, {own[0], own[1], own[2], false, lands}, {-1, 0, own[6], own[7]});
+      const Fit& fit = found.fits.fit;
+      const Damping damped = damp(found.spectrum, fit.alpha, fit.misfit, own[8], own[9]);
+      const double room = std::min(fit.alpha, found.fits.estimated.alpha) / found.spectrum.lowest;
+      out.row(k) << fit.alpha, fit.score, fit.variance, fit.misfit, fit.freedom, damped.unmade,
+          damped.damping, damped.weight, plain ? room : 0;
+    }
+  });
+  return out;
+}
+
+void bind_spectrum(py::module_& module) {
   using Array = Eigen::ArrayXd;
-  module.def("row_basis", &row_basis, Unlocked());
-  py::class_<Cholesky>(module, "Cholesky", py::module_local())
-      .def(py::init([](const RowsIn& matrix, const VectorIn& shifts) {
-        const Released unlocked;
-        return Cholesky(matrix.transpose(), shifts);
-      }))
-      .def("solve", &Cholesky::solve, Unlocked());
-  py::class_<Fit>(module, "Fit", py::module_local())
-      .def_readonly("alpha", &Fit::alpha)
-      .def_readonly("score", &Fit::score)
-      .def_readonly("variance", &Fit::variance)
-      .def_readonly("misfit", &Fit::misfit)
-      .def_readonly("freedom", &Fit::freedom);
-  py::class_<Evidence>(module, "Evidence", py::module_local())
-      .def_readonly("estimated", &Evidence::estimated)
-      .def_readonly("given", &Evidence::given);
-  py::class_<NoiseLimits>(module, "NoiseLimits", py::module_local())
-      .def(py::init<double, double, double>());
   py::class_<Spectrum>(module, "Spectrum", py::module_local())
       .def(py::init([](Array values, Array data, Array residual, Array counts, double rest,
                        double size, double lowest) {
@@ -34,44 +113,57 @@ void bind_evidence(py::module_& module) {
         if (values.size() == 0 || !(lowest > 0)) throw py::value_error("an empty spectrum");
         return Spectrum{values, data, residual, counts, rest, size, lowest};
       }))
-      .def_readonly("values", &Spectrum::values)
       .def_readwrite("lowest", &Spectrum::lowest)
       .def_readwrite("highest", &Spectrum::highest)
       .def_property_readonly("largest", [](const Spectrum& s) { return s.values.maxCoeff(); })
-      .def("at", &Spectrum::at)
-      .def("weigh", &Spectrum::weigh)
+      .def_property_readonly("smallest", [](const Spectrum& s) { return s.values.minCoeff(); })
+      .def("at", [](const Spectrum& s, double alpha,
+                    double variance) { return to_python(s.at(alpha, variance)); })
       .def("alpha_for_misfit", &Spectrum::alpha_for_misfit)
       .def("alpha_for_freedom", &Spectrum::alpha_for_freedom)
-      .def("change", &Spectrum::change)
-      .def("damping", &Spectrum::damping);
-  // The scores of each spectrum's two fits, in two rows.
-  module.def(
-      "scores",
-      [](const std::vector<const Spectrum*>& spectra, const NoiseLimits& noise,
-         const VectorIn& least_scales) {
-        check_size(least_scales.size(), spectra.size());
-        RowMatrix scores(2, least_scales.size());
-        for (Index k = 0; k < scores.cols(); ++k) {
-          const Evidence found = spectra[k]->weigh(noise, least_scales[k]);
-          scores.col(k) << found.estimated.score, found.given.score;
-        }
-        return scores;
-      },
-      Unlocked());
-  py::class_<Ridge>(module, "Ridge", py::module_local()).def("solve", &Ridge::solve, Unlocked());
+      .def("settle", [](const Spectrum& s, const NoiseFields& noise,
+                        double alpha) { return to_python(settle(s, from_fields<Noise>(noise), alpha)); })
+      .def("damp", [](const Spectrum& s, double alpha, double misfit, double q, double least_weight) {
+        const auto [unmade, damping, weight] = damp(s, alpha, misfit, q, least_weight);
+        return py::make_tuple(unmade, damping, weight);
+      });
+}
+
+}  // namespace
+
+void bind_evidence(py::module_& module) {
+  bind_fit(module);
+  bind_spectrum(module);
+  module.attr("DECISIVE") = kDecisive;
+  module.attr("FORCED_EXCESS") = kForcedExcess;
+  using Maybe = const std::optional<Contiguous>&;
+  module.def("choose", [](const std::vector<const Spectrum*>& spectra, const Contiguous& charges,
+                          Maybe scales, Maybe barred, const py::function& is_concentrated,
+                          const NoiseFields& noise, const SearchFields& search) {
+    return choose_among(spectra.size(), charges, scales, barred, is_concentrated, noise, search,
+                        [&](Members& members) { members.spectrum = [&](Index k) { return *spectra[k]; }; });
+  });
+  module.def("choose_for_each", &choose_for_each, Unlocked());
+  py::class_<Ridge>(module, "Ridge", py::module_local())
+      .def("solve", &Ridge::solve, Unlocked())
+      .def("spectrum", &Ridge::spectrum, Unlocked());
   py::class_<Ridges>(module, "Ridges", py::module_local())
-      .def(py::init([](const RowsIn& rows, const Eigen::Ref<const Labels>& bands, bool precise) {
+      .def(py::init([](const RowsIn& rows, Maybe base, const Eigen::Ref<const Labels>& bands,
+                       bool precise) {
+        const VectorView view = view_of(base, rows.cols());
         const Released unlocked;
-        return Ridges(rows, bands, precise);
+        return Ridges(rows, view, bands, precise);
       }))
+      .def_property_readonly("traces", [](const Ridges& own) { return to_numpy(own.traces()); })
       .def("ridge", &Ridges::ridge, Unlocked())
-      .def("spectra", &Ridges::spectra, Unlocked());
-  module.def(
-      "multipliers",
-      [](const RowsIn& S, const VectorIn& violations) {
-        return multipliers(S.transpose(), violations);
-      },
-      Unlocked());
+      .def("freedoms", &Ridges::freedoms, Unlocked())
+      .def("choose", [](const Ridges& own, const RowsIn& variances, const VectorIn& data,
+                        const VectorIn& residual, double rest, double size, const Contiguous& charges,
+                        Maybe scales, Maybe barred, const py::function& is_concentrated,
+                        const NoiseFields& noise, const SearchFields& search) {
+        return choose_among(variances.rows(), charges, scales, barred, is_concentrated, noise, search,
+                            [&](Members& members) { own.describe(members, variances, data, residual, rest, size); });
+      });
 }
 
 }  // namespace regtrust

@@ -1,5 +1,6 @@
 #include "bindings/common.hpp"
 #include "core/layered_earth.hpp"
+#include "core/polynomials.hpp"
 #include "core/tree.hpp"
 
 namespace regtrust {
@@ -35,7 +36,23 @@ py::class_<Kernel> bind_line_kernel(py::module_& module, const char* name) {
 void bind_models(py::module_& module) {
   py::class_<Tree, std::shared_ptr<Tree>>(module, "Tree", py::module_local())
       .def(py::init<const RowsIn&>());
-  py::class_<TreeMatrix, LinearMap>(module, "TreeMatrix", py::module_local());
+  py::class_<TreeMatrix, LinearMap>(module, "TreeMatrix", py::module_local())
+      .def("rough", &TreeMatrix::rough, py::keep_alive<0, 1>(), Unlocked())
+      .def("apply_to_rows", [](const TreeMatrix& J, const RowsIn& v, bool adjoint) {
+        check_size(v.cols(), adjoint ? J.rows() : J.cols());
+        const Index size = adjoint ? J.cols() : J.rows();
+        return filled({v.rows(), size}, [&](double* out) {
+          J.apply_to_rows(v, adjoint, RowMatrix::Map(out, v.rows(), size));
+        });
+      });
+  module.def("orthonormal_polynomials", [](const VectorIn& points, const VectorIn& others) {
+    if (!points.size() || !others.size()) throw py::value_error("expected points");
+    RowMatrix beside;
+    const auto basis = filled({others.size(), points.size()}, [&](double* out) {
+      beside = orthonormal_polynomials(points, others, RowMatrix::Map(out, others.size(), points.size()));
+    });
+    return std::pair(basis, std::move(beside));
+  });
   bind_line_kernel<LogKernel>(module, "LogKernel").def(py::init<double>());
   bind_line_kernel<LogDerivative>(module, "LogDerivative").def(py::init<double>());
   bind_line_kernel<Strip<false>>(module, "Strip").def(py::init<>());

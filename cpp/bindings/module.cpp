@@ -10,6 +10,8 @@ PYBIND11_MODULE(REGTRUST_MODULE, module) {
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
   });
   module.def("thread_count", &thread_count);
+  module.def("limit_threads", &limit_threads);
+  bind_dense(module);
   bind_subproblems(module);
   bind_evidence(module);
   bind_graphs(module);

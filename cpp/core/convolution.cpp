@@ -8,7 +8,7 @@ namespace regtrust {
 namespace {
 
 // Of a group of terms. Each further group costs one more transform of each field.
-constexpr Index kMostBytes = 64 << 20;
+constexpr Index kMostBytes = 8 << 20, kFewestTerms = 4;
 
 void check_band(const Band& band, Index rows, Index columns) {
   if (rows < 1 || band.starts.size() != rows || band.weights.rows() != rows ||
@@ -77,6 +77,8 @@ Convolution<T>::Convolution(Sizes shape, Sizes padded,
   spectra_.resize(spectra.size());
   parallel_for(spectra.size(), fields_ * padded[0] * count, [&](Index begin, Index end) {
     for (Index l = begin; l < end; ++l) {
+      spectra_[l].reserve(fields_ * blocks_[l] * count);
+      prefer_large_pages(spectra_[l].data(), spectra_[l].capacity() * sizeof(LanesOf<T>));
       spectra_[l].assign(fields_ * blocks_[l] * count, LanesOf<T>::Zero());
       const double* from = spectra[l].values;
       for (Index h = 0; h < fields_; ++h) {
@@ -94,7 +96,7 @@ typename Convolution<T>::Group Convolution<T>::group(Index first) const {
   const Index most = kMostBytes / (width_ * sizeof(Line));
   std::vector<Index> sizes;
   Index widest = 0, total = 0;
-  for (size_t l = first; l < blocks_.size() && (total < most || sizes.size() < 2); ++l) {
+  for (size_t l = first; l < blocks_.size() && (total < most || sizes.size() < kFewestTerms); ++l) {
     sizes.push_back(blocks_[l]), total += blocks_[l], widest = std::max(widest, blocks_[l]);
   }
   const Index terms = sizes.size();
@@ -102,7 +104,11 @@ typename Convolution<T>::Group Convolution<T>::group(Index first) const {
   std::fill_n(sizes.begin(), fields_, widest);
   total = 0;
   for (const Index blocks : sizes) total += blocks * width_;
-  if (room_size_ < total) room_.reset(), room_.reset(new Line[total]), room_size_ = total;
+  if (room_size_ < total) {
+    room_.reset(), room_size_ = 0;
+    room_.reset(new Line[total]), room_size_ = total;
+    prefer_large_pages(room_.get(), total * sizeof(Line));
+  }
   Group found{first, {}, {}};
   Line* next = room_.get();
   for (Index k = 0; k < static_cast<Index>(sizes.size()); next += sizes[k++] * width_) {

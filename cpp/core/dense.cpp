@@ -143,6 +143,21 @@ RowMatrix Cholesky::solve(const RowsIn& right) const {
   return solution;
 }
 
+void multiply_wide(const RowsIn& A, const RowsIn& B, RowsOut out) {
+  constexpr Index kColumns = 192;  // Many beside the cost of packing A.
+  const auto multiply = [&](Index begin, Index end) {
+    const Index first = begin * kColumns, count = std::min(end * kColumns, B.cols()) - first;
+    out.middleCols(first, count).noalias() = A * B.middleCols(first, count);
+  };
+  parallel_for((B.cols() + kColumns - 1) / kColumns, 0.06 * A.size() * kColumns, multiply);
+}
+
+double dot(const VectorIn& a, const VectorIn& b) {
+  return parallel_sum(a.size(), 0.4, [&](Index begin, Index end) {
+    return a.segment(begin, end - begin).dot(b.segment(begin, end - begin));
+  });
+}
+
 RowMatrix row_basis(RowMatrix rows, double tolerance) {
   const double largest = rows.size() ? rows.cwiseAbs().maxCoeff() : 0;
   if (largest == 0) return RowMatrix(0, rows.cols());

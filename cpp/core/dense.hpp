@@ -46,6 +46,11 @@ class Cholesky {
   Matrix factor_;
 };
 
+// out = AB, for a B with many columns.
+void multiply_wide(const RowsIn& A, const RowsIn& B, RowsOut out);
+
+double dot(const VectorIn& a, const VectorIn& b);
+
 // Orthonormal rows that span the given rows, to within `tolerance` times the longest of them.
 RowMatrix row_basis(RowMatrix rows, double tolerance);
 

@@ -77,6 +77,12 @@ Eigen::VectorXi minimum_degree_order(Index size, const Pairs& pairs) {
   return order.indices();
 }
 
+bool is_line(Index size, const Pairs& pairs) {
+  bool ordered = pairs.rows() == size - 1;
+  for (Index e = 0; ordered && e < size - 1; ++e) ordered = pairs(e, 0) == e && pairs(e, 1) == e + 1;
+  return ordered;
+}
+
 }  // namespace
 
 Laplacian::Laplacian(const PairsIn& pairs, const VectorIn& weights, const VectorIn& ground)
@@ -101,6 +107,7 @@ Vector Laplacian::apply(const VectorIn& x) const {
 // Eigen's Cholesky finds pivots by subtraction, which loses a ground that is far under the weights.
 // Here each is the sum of what is left to its node (Grassmann, Taksar and Heyman 1985).
 Triangular Laplacian::factor() const {
+  if (is_line(size_, pairs_)) return factor_line();
   const Eigen::VectorXi nodes = minimum_degree_order(size_, pairs_);
   std::vector<int> ranks(size_), pattern;
   for (int k = 0; k < size_; ++k) ranks[nodes[k]] = k;
@@ -140,6 +147,23 @@ Triangular Laplacian::factor() const {
     found.add(nodes[k], parents);
     found.variances[nodes[k]] = 1 / pivot;
   }
+  return found;
+}
+
+// The same in the nodes' own order, in which no elimination makes a new link.
+Triangular Laplacian::factor_line() const {
+  Triangular found;
+  found.variances.resize(size_);
+  std::vector<Link> parents(1);
+  double held = ground_[0];
+  for (int k = 0; k + 1 < size_; ++k) {
+    found.variances[k] = 1 / (held + weights_[k]);
+    parents[0] = {k + 1, weights_[k] * found.variances[k]};
+    found.add(k, parents);
+    held = ground_[k + 1] + parents[0].weight * held;
+  }
+  found.add(size_ - 1, {});
+  found.variances[size_ - 1] = 1 / held;
   return found;
 }
 

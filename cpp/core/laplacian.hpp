@@ -22,6 +22,8 @@ class Laplacian {
   Triangular approximate(const RowsIn& probes) const;
 
  private:
+  Triangular factor_line() const;
+
   Index size_;
   Pairs pairs_;
   Vector weights_, ground_;

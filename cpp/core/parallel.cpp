@@ -3,6 +3,7 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
+#include <cstdint>
 #include <cstdlib>
 #include <exception>
 #include <memory>
@@ -15,6 +16,7 @@
 #endif
 #ifdef __linux__
 #include <sched.h>
+#include <sys/mman.h>
 #endif
 
 namespace regtrust {
@@ -105,15 +107,24 @@ int usable_cores() {
   return std::max(1u, std::thread::hardware_concurrency());
 }
 
+std::atomic<int> threads{[] {
+  const char* text = std::getenv("OMP_NUM_THREADS");
+  const int asked = text ? std::atoi(text) : 0;
+  return asked > 0 ? std::min(asked, 256) : usable_cores();
+}()};
+
 }  // namespace
 
-int thread_count() {
-  static const int count = [] {
-    const char* text = std::getenv("OMP_NUM_THREADS");
-    const int asked = text ? std::atoi(text) : 0;
-    return asked > 0 ? std::min(asked, 256) : usable_cores();
-  }();
-  return count;
+int thread_count() { return threads; }
+
+void limit_threads(int count) { threads = std::clamp(count, 1, threads.load()); }
+
+void prefer_large_pages([[maybe_unused]] void* start, [[maybe_unused]] size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::uintptr_t kLarge = 2 << 20;
+  const auto first = reinterpret_cast<std::uintptr_t>(start), skipped = -first % kLarge;
+  if (bytes > skipped + kLarge) madvise(reinterpret_cast<void*>(first + skipped), bytes - skipped, MADV_HUGEPAGE);
+#endif
 }
 
 void set_interrupt_hook(void (*hook)()) { interrupt_hook = hook; }

@@ -2,10 +2,13 @@
 
 #include <numeric>
 #include <stdexcept>
+#include <vector>
 
 #include "dense.hpp"
+#include "lanes.hpp"
 #include "parallel.hpp"
 #include "reduction.hpp"
+#include "screening.hpp"
 
 namespace regtrust {
 namespace {
@@ -13,7 +16,9 @@ namespace {
 // The least alpha, over the largest eigenvalue, at which rounding is under 1% of it in AA'.
 constexpr double kGramRange = 1e-13;
 constexpr Index kFewRows = 32;  // Up to here, a decomposition takes some tens of microseconds.
-constexpr Index kPiece = 256;   // Columns gathered at a time, which stay in the cache.
+// Past this, the matrices that are screened side by side no longer fit in the cache.
+constexpr Index kMostScreened = 160;
+constexpr Index kPiece = 128;  // Columns gathered at a time, which stay in the cache.
 
 // The columns of each band: those of band b are order[starts[b]] to order[starts[b + 1] - 1].
 struct Sorted {
@@ -25,14 +30,51 @@ struct Sorted {
     for (Index j = 0; j < bands.size(); ++j) order[next[bands[j]]++] = j;
   }
 
-  void gather(const RowsIn& rows, Index first, Eigen::Ref<Matrix> out) const {
-    for (Index i = 0; i < out.rows(); ++i) {
-      for (Index j = 0; j < out.cols(); ++j) out(i, j) = rows(i, order[first + j]);
+  // So many columns from this place in the order on, each times the root of its base.
+  void gather(const RowsIn& rows, const VectorIn& base, Index first, Index count,
+              Matrix& out) const {
+    const Index* columns = order.data() + first;
+    Vector scales = Vector::Ones(count);
+    for (Index j = 0; j < count && base.size(); ++j) scales[j] = base[columns[j]];
+    scales = scales.cwiseSqrt();
+    for (Index i = 0; i < rows.rows(); ++i) {
+      const double* row = rows.row(i).data();
+      for (Index j = 0; j < count; ++j) out(i, j) = scales[j] * row[columns[j]];
     }
   }
 
   std::vector<Index> order, starts;
 };
+
+// The packed `lower` triangle of order n gains that of AA', for the first columns of A. The rows of
+// A are padded to whole tiles, each of which is summed in registers.
+constexpr Index kTileRows = kLanesOf<double>, kTileColumns = 8;
+
+void add_gram(const Matrix& A, Index columns, Index n, double* lower) {
+  for (Index j = 0; j < n; j += kTileColumns) {
+    for (Index i = j; i < n; i += kTileRows) {
+      LanesOf<double> sums[kTileColumns];
+      for (auto& sum : sums) sum.setZero();
+      for (Index k = 0; k < columns; ++k) {
+        const double* column = A.col(k).data();
+        const LanesOf<double> own = LanesOf<double>::Map(column + i);
+        for (Index c = 0; c < kTileColumns; ++c) sums[c] += own * column[j + c];
+      }
+      for (Index c = j; c < std::min(j + kTileColumns, n); ++c) {
+        double* to = lower + c * n - c * (c + 1) / 2;
+        const double* from = sums[c - j].data();
+        for (Index r = std::max(i, c); r < std::min(i + kTileRows, n); ++r) to[r] += from[r - i];
+      }
+    }
+  }
+}
+
+// The same for one column, without the cost of the tiles.
+void add_square(const double* column, Index n, double* __restrict lower) {
+  for (Index c = 0; c < n; lower += n - ++c) {
+    for (Index r = c; r < n; ++r) lower[r] += column[r] * column[c];
+  }
+}
 
 }  // namespace
 
@@ -63,26 +105,34 @@ RowMatrix Ridge::solve(double alpha, const RowsIn& right) const {
   return Cholesky(triangular_factor(std::move(stacked))).solve(right);
 }
 
-Ridges::Ridges(const RowsIn& rows, const Eigen::Ref<const Labels>& bands, bool precise)
+Ridges::Ridges(const RowsIn& rows, const VectorIn& base, const Eigen::Ref<const Labels>& bands,
+               bool precise)
     : size_(rows.rows()), precise_(precise) {
-  if (bands.size() != rows.cols() || rows.size() == 0 || bands.minCoeff() < 0) {
+  if (bands.size() != rows.cols() || rows.size() == 0 || bands.minCoeff() < 0 ||
+      (base.size() && base.size() != rows.cols())) {
     throw std::invalid_argument("a ridge needs rows, and a band for each column");
   }
   band_count_ = bands.maxCoeff() + 1;
+  traces_.setZero(band_count_);
   const Sorted sorted(bands, band_count_);
-  const double band_time = 0.2 * size_ * rows.size() / band_count_ + 200;
+  const double column_time = size_ * (1 + 0.05 * size_);
+  const double band_time = column_time * rows.cols() / band_count_ + 200;
   // Gram matrices pay unless they are large, and take several times the memory of the rows.
-  if (!precise && (size_ <= kFewRows || band_count_ * size_ <= 4 * rows.cols())) {
-    grams_ = Matrix::Zero(size_ * size_, band_count_);
+  const bool few = size_ <= kMostScreened && band_count_ <= kMostScreened;
+  if (!precise && (few || size_ <= kFewRows || band_count_ * size_ <= 8 * rows.cols())) {
+    grams_.setZero(size_ * (size_ + 1) / 2, band_count_);
     parallel_for(band_count_, band_time, [&](Index begin, Index end) {
-      Matrix piece(size_, std::min(kPiece, rows.cols()));
-      for (Index b = begin; b < end; ++b) {
-        Eigen::Map<Matrix> gram(grams_.col(b).data(), size_, size_);
+      const Index tiles = (size_ + kTileColumns - 1) / kTileColumns;
+      Matrix piece(tiles * kTileColumns, std::min(kPiece, rows.cols()));
+      piece.bottomRows(piece.rows() - size_).setZero();
+      for (Index b = band_count_ - begin; b-- > band_count_ - end;) {  // The widest come last.
         for (Index first = sorted.starts[b]; first < sorted.starts[b + 1]; first += kPiece) {
-          auto columns = piece.leftCols(std::min(kPiece, sorted.starts[b + 1] - first));
-          sorted.gather(rows, first, columns);
-          gram.selfadjointView<Eigen::Lower>().rankUpdate(columns);
+          const Index count = std::min(kPiece, sorted.starts[b + 1] - first);
+          sorted.gather(rows, base, first, count, piece);
+          if (count > 1) add_gram(piece, count, size_, grams_.col(b).data());
+          if (count == 1) add_square(piece.data(), size_, grams_.col(b).data());
         }
+        for (Index i = 0, at = 0; i < size_; at += size_ - i++) traces_[b] += grams_(at, b);
       }
     });
     return;
@@ -93,10 +143,11 @@ Ridges::Ridges(const RowsIn& rows, const Eigen::Ref<const Labels>& bands, bool p
   }
   columns_.resize(size_, kept.back());
   bands_.resize(kept.back());
-  parallel_for(band_count_, band_time, [&](Index begin, Index end) {
+  parallel_for(band_count_, 4 * band_time, [&](Index begin, Index end) {
     for (Index b = begin; b < end; ++b) {
       Matrix band(size_, sorted.starts[b + 1] - sorted.starts[b]);
-      sorted.gather(rows, sorted.starts[b], band);
+      sorted.gather(rows, base, sorted.starts[b], band.cols(), band);
+      traces_[b] = band.squaredNorm();
       if (band.cols() > size_) band = triangular_factor(std::move(band));
       columns_.middleCols(kept[b], band.cols()) = band;
       bands_.segment(kept[b], band.cols()).setConstant(b);
@@ -104,33 +155,60 @@ Ridges::Ridges(const RowsIn& rows, const Eigen::Ref<const Labels>& bands, bool p
   });
 }
 
+Matrix Ridges::unpacked(const VectorIn& lower) const {
+  Matrix matrix = Matrix::Zero(size_, size_);
+  for (Index j = 0, at = 0; j < size_; at += size_ - j++) {
+    matrix.col(j).tail(size_ - j) = lower.segment(at, size_ - j);
+  }
+  return matrix;
+}
+
 Ridge Ridges::ridge(const VectorIn& variances) const {
   if (variances.size() != band_count_) throw std::invalid_argument("expected a variance per band");
-  Matrix matrix = Matrix::Zero(size_, size_);
-  if (grams_.size()) {
-    Eigen::Map<Vector>(matrix.data(), matrix.size()).noalias() = grams_ * variances;
-    return {std::move(matrix), false};
-  }
+  if (grams_.size()) return {unpacked(grams_ * variances), false};
   const Vector deviations = variances.cwiseSqrt();
   Matrix A = columns_;
   for (Index j = 0; j < A.cols(); ++j) A.col(j) *= deviations[bands_[j]];
   if (!precise_) return {DenseMap(A).gram(true), false};
+  Matrix matrix = Matrix::Zero(size_, size_);
   const Index rank = std::min(size_, A.cols());
   matrix.leftCols(rank) = triangular_factor(std::move(A));
   return {std::move(matrix), true};
 }
 
-std::vector<Spectrum> Ridges::spectra(const RowsIn& variances, const VectorIn& data,
-                                      const VectorIn& residual, double rest, double size) const {
-  std::vector<Spectrum> found(variances.rows());
+Vector Ridges::freedoms(const VectorIn& variances, double alpha) const {
+  const Ridge own = ridge(variances);
+  Vector taken = Vector::Zero(band_count_);
+  if (!grams_.size()) {
+    const RowMatrix solved = own.solve(alpha, columns_.transpose());
+    for (Index j = 0; j < bands_.size(); ++j) taken[bands_[j]] += solved.row(j).dot(columns_.col(j));
+    return taken.cwiseProduct(variances);
+  }
+  const RowMatrix inverse = own.solve(alpha, RowMatrix::Identity(size_, size_));
+  Vector lower(grams_.rows());
+  for (Index j = 0, at = 0; j < size_; at += size_ - j++) {
+    lower.segment(at, size_ - j) = 2 * inverse.row(j).tail(size_ - j);
+    lower[at] /= 2;
+  }
+  taken.noalias() = grams_.transpose() * lower;
+  return taken.cwiseProduct(variances).cwiseMax(0.0);
+}
+
+void Ridges::describe(Members& members, const RowsIn& variances, const VectorIn& data,
+                      const VectorIn& residual, double rest, double size) const {
+  if (variances.cols() != band_count_ || data.size() != size_) {
+    throw std::invalid_argument("expected a variance per band, and data for each row");
+  }
+  members.spectrum = [&, rest, size](Index k) {
+    return ridge(variances.row(k).transpose()).spectrum(data, residual, rest, size);
+  };
   // Small problems come in bulk, where threads are better spent on whole problems.
-  const double time = size_ <= kFewRows ? 0 : square(size_) * (50 + 0.2 * size_);
-  parallel_for(variances.rows(), time, [&](Index begin, Index end) {
-    for (Index k = begin; k < end; ++k) {
-      found[k] = ridge(variances.row(k).transpose()).spectrum(data, residual, rest, size);
-    }
-  });
-  return found;
+  members.nanoseconds = size_ <= kFewRows ? 0 : square(size_) * (50 + 0.2 * size_);
+  if (grams_.size() && size_ <= kMostScreened && variances.rows() > 2 && !members.scales.size()) {
+    members.screen = [&, rest, size](const NoiseLimits& noise) {
+      return screen(grams_, variances, data, rest, size, noise);
+    };
+  }
 }
 
 }  // namespace regtrust

@@ -1,9 +1,7 @@
-// Ridge regression for A = rows * diag(variances)^(1/2), for many choices of the variances.
+// Ridge regression for A = rows * diag(base * variances)^(1/2), for many choices of the variances.
 #pragma once
 
-#include <vector>
-
-#include "spectrum.hpp"
+#include "choice.hpp"
 
 namespace regtrust {
 
@@ -25,17 +23,25 @@ class Ridge {
 // Forming AA' loses what lies below the root of the rounding error; `precise` avoids that.
 class Ridges {
  public:
-  Ridges(const RowsIn& rows, const Eigen::Ref<const Labels>& bands, bool precise);
+  // `base` has an entry for each column, or none.
+  Ridges(const RowsIn& rows, const VectorIn& base, const Eigen::Ref<const Labels>& bands,
+         bool precise);
 
-  Ridge ridge(const VectorIn& variances) const;  // One for each band.
-  // The spectrum for each row of `variances`.
-  std::vector<Spectrum> spectra(const RowsIn& variances, const VectorIn& data,
-                                const VectorIn& residual, double rest, double size) const;
+  const Vector& traces() const { return traces_; }  // Of each band's Gram matrix.
+  Ridge ridge(const VectorIn& variances) const;     // One for each band.
+  Vector freedoms(const VectorIn& variances, double alpha) const;  // What each band takes.
+
+  // Gives `members` the priors that are the rows of `variances`. It refers to all its arguments.
+  void describe(Members& members, const RowsIn& variances, const VectorIn& data,
+                const VectorIn& residual, double rest, double size) const;
 
  private:
+  Matrix unpacked(const VectorIn& lower) const;
+
   Index size_, band_count_;
   bool precise_;
-  Matrix grams_;    // Column b holds the Gram matrix of band b, if there is room for them all.
+  Vector traces_;
+  Matrix grams_;    // Column b holds the lower triangle of band b's, if there is room for them all.
   Matrix columns_;  // Otherwise, columns with the same Gram matrices, and their bands.
   Labels bands_;
 };

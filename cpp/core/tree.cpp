@@ -111,31 +111,6 @@ bool Tree::is_far(const Box& box, const Segment& segment) const {
   return square(across * kMinor) + square(down * kMajor) >= square(kMajor * kMinor * box.radius);
 }
 
-void Tree::descend(Vector& values, VectorOut out) const {
-  for (const Box& box : boxes) {
-    auto own = values.segment(box.offset, box.points.cols());
-    if (box.parent >= 0) {
-      own.noalias() += box.transfer * values.segment(boxes[box.parent].offset, box.transfer.cols());
-    }
-    if (!box.leaf) continue;
-    for (Index i = box.begin; i < box.end; ++i) out[order[i]] = own[i - box.begin];
-  }
-}
-
-Vector Tree::ascend(const VectorIn& w) const {
-  Vector values = Vector::Zero(point_count);
-  for (auto box = boxes.rbegin(); box != boxes.rend(); ++box) {
-    auto own = values.segment(box->offset, box->points.cols());
-    if (box->leaf) {
-      for (Index i = box->begin; i < box->end; ++i) own[i - box->begin] = w[order[i]];
-    }
-    if (box->parent < 0) continue;
-    values.segment(boxes[box->parent].offset, box->transfer.cols()).noalias() +=
-        box->transfer.transpose() * own;
-  }
-  return values;
-}
-
 // A box's sources come in runs of neighbours, so each run is multiplied in place, with no
 // gathering.
 template <class Visit>
@@ -147,36 +122,101 @@ static void for_each_run(const std::vector<TreeMatrix::Run>& runs, const Visit& 
   }
 }
 
-void TreeMatrix::apply(const VectorIn& v, VectorOut out) const {
-  Vector values = Vector::Zero(tree_->point_count);
+template <class Blocks>
+void TreeMatrix::apply(const Blocks& blocks, const VectorIn& v, VectorOut out) const {
+  using Column = Eigen::Matrix<typename Blocks::value_type::Scalar, Eigen::Dynamic, 1>;
+  const Column sources = v.cast<typename Column::Scalar>();
+  Vector values(tree_->point_count);
   parallel_for(size(), nanoseconds_ / size(), [&](Index begin, Index end) {
+    Column own;
     for (Index b = begin; b < end; ++b) {
-      auto own = values.segment(tree_->boxes[b].offset, blocks_[b].rows());
+      own.setZero(tree_->boxes[b].points.cols());
       for_each_run(runs_[b], [&](Index column, Index first, Index count) {
-        own.noalias() += blocks_[b].middleCols(column, count) * v.segment(first, count);
+        own.noalias() += blocks[b].middleCols(column, count) * sources.segment(first, count);
       });
+      values.segment(tree_->boxes[b].offset, own.size()) = own.template cast<double>();
     }
   });
   tree_->descend(values, out);
 }
 
-void TreeMatrix::apply_adjoint(const VectorIn& w, VectorOut out) const {
+template <class Blocks>
+void TreeMatrix::apply_adjoint(const Blocks& blocks, const VectorIn& w, VectorOut out) const {
+  using Block = typename Blocks::value_type;
   constexpr Index kPieces = 4;  // Each sums into a vector of its own.
-  const Vector values = tree_->ascend(w);
-  Matrix sums(cols_, kPieces);
+  const auto values = tree_->ascend<Vector>(w).template cast<typename Block::Scalar>().eval();
+  Block sums(cols_, kPieces);
   parallel_for(kPieces, nanoseconds_ / kPieces, [&](Index begin, Index end) {
     for (Index piece = begin; piece < end; ++piece) {
       auto sum = sums.col(piece).setZero();
       for (Index b = piece; b < size(); b += kPieces) {
-        const auto own = values.segment(tree_->boxes[b].offset, blocks_[b].rows());
+        const auto own = values.segment(tree_->boxes[b].offset, blocks[b].rows());
         for_each_run(runs_[b], [&](Index column, Index first, Index count) {
-          sum.segment(first, count).noalias() +=
-              blocks_[b].middleCols(column, count).transpose() * own;
+          sum.segment(first, count).noalias() += blocks[b].middleCols(column, count).transpose() * own;
         });
       }
     }
   });
-  out = sums.rowwise().sum();
+  out = sums.rowwise().sum().template cast<double>();
 }
+
+void TreeMatrix::apply(const VectorIn& v, VectorOut out) const { apply(blocks_, v, out); }
+
+void TreeMatrix::apply_adjoint(const VectorIn& w, VectorOut out) const {
+  apply_adjoint(blocks_, w, out);
+}
+
+void TreeMatrix::apply_to_rows(const RowsIn& v, bool adjoint, RowsOut out) const {
+  constexpr Index kTogether = 24;  // Enough for the products to outweigh the reading.
+  const Index pieces = 2 * ((v.rows() + 2 * kTogether - 1) / (2 * kTogether));
+  run_tasks(pieces, [&](Index k) {
+    const Index begin = v.rows() * k / pieces, count = v.rows() * (k + 1) / pieces - begin;
+    if (!count) return;
+    const RowMatrix in = v.middleRows(begin, count).transpose();
+    RowMatrix values = adjoint ? tree_->ascend<RowMatrix>(in) : RowMatrix::Zero(tree_->point_count, count);
+    RowMatrix result = RowMatrix::Zero(out.cols(), count);
+    for (Index b = 0; b < size(); ++b) {
+      auto own = values.middleRows(tree_->boxes[b].offset, blocks_[b].rows());
+      for_each_run(runs_[b], [&](Index column, Index first, Index length) {
+        const auto block = blocks_[b].middleCols(column, length);
+        if (adjoint) {
+          result.middleRows(first, length).noalias() += block.transpose() * own;
+        } else {
+          own.noalias() += block * in.middleRows(first, length);
+        }
+      });
+    }
+    if (!adjoint) tree_->descend(values, result);
+    out.middleRows(begin, count) = result.transpose();
+  });
+}
+
+// A product's input is scaled to 1, since single precision has a narrow range too.
+class TreeMatrix::Rough final : public LinearMap {
+ public:
+  explicit Rough(const TreeMatrix& exact) : exact_(exact), blocks_(exact.size()) {
+    parallel_for(exact.size(), 3 * exact.nanoseconds_ / exact.size(), [&](Index begin, Index end) {
+      for (Index b = begin; b < end; ++b) blocks_[b] = exact.blocks_[b].cast<float>();
+    });
+  }
+  Index rows() const override { return exact_.rows(); }
+  Index cols() const override { return exact_.cols(); }
+  void apply(const VectorIn& v, VectorOut out) const override {
+    const double scale = largest(v);
+    exact_.apply(blocks_, v / scale, out), out *= scale;
+  }
+  void apply_adjoint(const VectorIn& w, VectorOut out) const override {
+    const double scale = largest(w);
+    exact_.apply_adjoint(blocks_, w / scale, out), out *= scale;
+  }
+
+ private:
+  static double largest(const VectorIn& v) { return v.cwiseAbs().maxCoeff() + 1e-300; }
+
+  const TreeMatrix& exact_;
+  std::vector<Eigen::MatrixXf> blocks_;
+};
+
+std::unique_ptr<LinearMap> TreeMatrix::rough() const { return std::make_unique<Rough>(*this); }
 
 }  // namespace regtrust

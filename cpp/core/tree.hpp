@@ -46,9 +46,30 @@ class Tree {
     return own;
   }
 
-  // Adds up values at all boxes' points into values at the targets, and the adjoint of that.
-  void descend(Vector& values, VectorOut out) const;
-  Vector ascend(const VectorIn& w) const;
+  // Adds up values at all boxes' points into values at the targets, and the adjoint of that. Each
+  // is a vector, or a matrix with a column for each of many.
+  template <class Values, class Out>
+  void descend(Values& values, Out&& out) const {
+    for (const Box& box : boxes) {
+      auto own = values.middleRows(box.offset, box.points.cols());
+      if (box.parent >= 0) {
+        own.noalias() += box.transfer * values.middleRows(boxes[box.parent].offset, box.transfer.cols());
+      }
+      for (Index i = box.begin; box.leaf && i < box.end; ++i) out.row(order[i]) = own.row(i - box.begin);
+    }
+  }
+  template <class Values, class In>
+  Values ascend(const In& w) const {
+    Values values = Values::Zero(point_count, w.cols());
+    for (auto box = boxes.rbegin(); box != boxes.rend(); ++box) {
+      auto own = values.middleRows(box->offset, box->points.cols());
+      for (Index i = box->begin; box->leaf && i < box->end; ++i) own.row(i - box->begin) = w.row(order[i]);
+      if (box->parent < 0) continue;
+      values.middleRows(boxes[box->parent].offset, box->transfer.cols()).noalias() +=
+          box->transfer.transpose() * own;
+    }
+    return values;
+  }
 
   std::vector<Box> boxes;  // Parents come before their children.
   std::vector<Index> order;
@@ -129,8 +150,19 @@ class TreeMatrix final : public LinearMap {
   void apply(const VectorIn& v, VectorOut out) const override;
   void apply_adjoint(const VectorIn& w, VectorOut out) const override;
 
+  // The same for each row, which reads the blocks once for several.
+  void apply_to_rows(const RowsIn& v, bool adjoint, RowsOut out) const;
+
+  // The same in single precision, with half as much to read. It refers to this one.
+  std::unique_ptr<LinearMap> rough() const;
+
  private:
+  class Rough;
   Index size() const { return static_cast<Index>(blocks_.size()); }
+  template <class Blocks>
+  void apply(const Blocks& blocks, const VectorIn& v, VectorOut out) const;
+  template <class Blocks>
+  void apply_adjoint(const Blocks& blocks, const VectorIn& w, VectorOut out) const;
 
   std::shared_ptr<const Tree> tree_;
   Index cols_;

@@ -50,9 +50,18 @@ RowMatrix Triangular::synthesize(RowMatrix u) const {
 }
 
 RowMatrix Triangular::analyze(RowMatrix v) const {
-  return each_row(std::move(v), size(), links(), [this](double* x) {
-    for (Index k = 0; k < size(); ++k) scatter(k, x[nodes_[k]], x);
+  if (v.cols() != size()) throw std::invalid_argument("expected an entry for each node");
+  constexpr Index kTogether = 4;  // Each step of a row waits for the last, so others fill the time.
+  parallel_for((v.rows() + kTogether - 1) / kTogether, 4.0 * links(), [&](Index begin, Index end) {
+    for (Index first = begin * kTogether; first < end * kTogether; first += kTogether) {
+      const Index count = std::min(kTogether, v.rows() - first);
+      for (Index k = 0; k < size(); ++k) {
+        double* x = v.row(first).data();
+        for (Index row = 0; row < count; ++row, x += size()) scatter(k, x[nodes_[k]], x);
+      }
+    }
   });
+  return v;
 }
 
 RowMatrix Triangular::coordinates(RowMatrix values) const {

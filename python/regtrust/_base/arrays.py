@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from regtrust import _core
+
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 _FLOAT = np.dtype(float)
+_LONG = 10_000  # From here on BLAS would wake its threads, which then spin beside the core's.
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -26,7 +29,11 @@ class NoJacobian(ValueError):
 
 def norm(vector: Array) -> float:
     """The Euclidean norm of a real vector, without the overhead of `numpy.linalg.norm`."""
-    return math.sqrt(vector.dot(vector))
+    return math.sqrt(vector.dot(vector) if vector.size < _LONG else _core.dot(vector, vector))
+
+
+def dot(a: Array, b: Array) -> float:
+    return float(a.dot(b)) if a.size < _LONG else _core.dot(a, b)
 
 
 def signs(seed: Any, shape: Any) -> Array:

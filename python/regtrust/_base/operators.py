@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class Operator:
         `Detail`, it may be good only for such vectors, and to a few percent.
     factors : ``(left, mixing, right)``, with J = left.T @ mixing @ right for a small `mixing` and
         orthonormal rows in `left`.
+    columns : gives the chosen ones, far faster than products would.
     blocks : the products also take matrices.
     convolutional : J is near a convolution, so that its rank is high and cosines diagonalize it.
     """
@@ -40,12 +42,13 @@ class Operator:
         dense: Callable[[], Array] | None = None,
         rough: Callable[[Detail], Operator] | None = None,
         factors: tuple[Array, Array, Array] | None = None,
+        columns: Product | None = None,
         blocks: bool = False,
         convolutional: bool = False,
     ) -> None:
         self.shape, self.forward, self.adjoint = shape, forward, adjoint
         self.dense, self.rough, self.factors, self.blocks = dense, rough, factors, blocks
-        self.convolutional = convolutional
+        self.columns, self.convolutional = columns, convolutional
 
     @classmethod
     def from_factors(cls, left: Array, mixing: Array, right: Array) -> Operator:
@@ -112,14 +115,19 @@ def scale(J: Jacobian, rows: Array | None = None, columns: Array | None = None) 
             left, change = orthonormalize(left * rows)
             mixing = change @ mixing
         return Operator.from_factors(left, mixing, right if columns is None else right * columns)
-    by_row, by_column = 1.0 if rows is None else rows, 1.0 if columns is None else columns
-    return compose(
+
+    def times(factors: Array | None, v: Array) -> Array:
+        return v if factors is None else factors * v
+
+    scaled = compose(
         J,
         J.shape,
-        lambda A, v: by_row * (A @ (by_column * v)),
-        lambda A, w: by_column * ((by_row * w) @ A),
+        lambda A, v: times(rows, (A @ times(columns, v.T).T).T).T,
+        lambda A, w: times(columns, times(rows, w) @ A),
         lambda A: to_dense(scale(A, rows, columns)),
     )
+    scaled.blocks = J.blocks
+    return scaled
 
 
 def mix_rows(J: Jacobian, forward: Product, adjoint: Product) -> Jacobian:
@@ -135,6 +143,21 @@ def mix_rows(J: Jacobian, forward: Product, adjoint: Product) -> Jacobian:
         lambda A, v: forward(A @ v),
         lambda A, w: adjoint(w) @ A,
         lambda A: forward(A.T).T,
+    )
+
+
+def from_tree(J: _core.TreeMatrix, shape: tuple[int, int], dense: Callable[[], Array]) -> Operator:
+    def rough(detail: Detail) -> Operator:
+        return Operator(shape, (own := single()).apply, own.apply_adjoint)
+
+    single = cache(J.rough)
+    return Operator(
+        shape,
+        lambda v: J.apply(v) if v.ndim == 1 else J.apply_to_rows(v.T, False).T,
+        lambda w: J.apply_adjoint(w) if w.ndim == 1 else J.apply_to_rows(w, True),
+        dense=dense,
+        rough=rough,
+        blocks=True,
     )
 
 

@@ -21,6 +21,8 @@ from multiprocessing.reduction import ForkingPickler
 from queue import SimpleQueue
 from typing import Any
 
+from regtrust._base.threads import take_share
+
 _TRIES = 3  # Work that ends so many workers in a row is what kills them.
 _STARTING = threading.Lock()  # So that no worker inherits the far end of another's pipe.
 
@@ -33,7 +35,7 @@ class Processes(ThreadPoolExecutor):
 
     def __init__(self, count: int, prepare: Callable[[], Any] | None = None) -> None:
         super().__init__(count)
-        self._workers = [_Worker(prepare) for _ in range(count)]
+        self._workers = [_Worker(prepare, count) for _ in range(count)]
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
         try:
             for worker in self._workers:
@@ -67,8 +69,8 @@ class Processes(ThreadPoolExecutor):
 
 
 class _Worker:
-    def __init__(self, prepare: Callable[[], Any] | None) -> None:
-        self._prepare, self._dismissed = prepare, False
+    def __init__(self, prepare: Callable[[], Any] | None, workers: int) -> None:
+        self._arguments, self._dismissed = (prepare, workers), False
         self._process: Any = None
         self._pipe: Any = None
 
@@ -78,7 +80,7 @@ class _Worker:
                 raise BrokenProcessPool("the workers have been shut down")
             self._pipe, far = multiprocessing.Pipe()
             with far:
-                process = multiprocessing.Process(target=_serve, args=(far, self._prepare))
+                process = multiprocessing.Process(target=_serve, args=(far, *self._arguments))
                 process.start()
             self._process = process
 
@@ -118,13 +120,14 @@ class _Worker:
         return process.exitcode
 
 
-def _serve(pipe: Any, prepare: Callable[[], Any] | None) -> None:
+def _serve(pipe: Any, prepare: Callable[[], Any] | None, workers: int) -> None:
     global _STARTING
     _STARTING = threading.Lock()  # The one inherited is held.
     # Ctrl-C reaches the whole process group, but only the parent should act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    take_share(workers)
     if prepare:
         prepare()
     with suppress(EOFError, ConnectionError):

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from regtrust import _core
 from regtrust._base.arrays import Array
 
 FULL_ACCURACY = 1e-14  # Of exact columns, and of the SVD that is taken of them.
+_FEW = 16  # Columns. Up to here, LAPACK spends most of its time setting out.
 _WORST = 1e-4  # A noisy model still separates parameters, if not so well that a bound can prove it.
 
 
@@ -20,17 +22,21 @@ class Resolved(NamedTuple):
     Vt: Array
     sizes: Array  # Of the columns; infinite for one of zeros.
     unseen: Array  # The other rows of Vt.
-    doubt: float  # The largest share of a singular value that may be error.
+    errors: Array  # Relative, of the columns.
 
     @classmethod
-    def of(cls, J: Array, errors: Any) -> Resolved:
-        sizes = np.linalg.norm(J, axis=0)
-        sizes = np.where(sizes > 0, sizes, np.inf)
-        U, values, Vt = np.linalg.svd(J / sizes, full_matrices=False)
-        floor = FULL_ACCURACY * values.max(initial=0)
+    def of(cls, J: Array, errors: Array) -> Resolved:
+        U, values, Vt, sizes = _unit_svd(J)
+        floor = FULL_ACCURACY * values[0] if values.size else 0.0
+        if values.size and values[-1] > min(10 * errors.max(), _WORST) + floor:  # As is usual.
+            return cls(U, values, Vt, sizes, Vt[:0], errors.copy())
         seen = values > np.linalg.norm(Vt * np.minimum(10 * errors, _WORST), axis=1) + floor
-        doubt = (np.linalg.norm(Vt * errors, axis=1)[seen] / values[seen]).max(initial=0)
-        return cls(U[:, seen], values[seen], Vt[seen], sizes, Vt[~seen], float(doubt))
+        return cls(U[:, seen], values[seen], Vt[seen], sizes, Vt[~seen], errors.copy())
+
+    @property
+    def doubt(self) -> float:
+        """The largest share of a singular value that may be error."""
+        return float((np.linalg.norm(self.Vt * self.errors, axis=1) / self.values).max(initial=0))
 
     @property
     def inverse(self) -> Array:
@@ -41,3 +47,11 @@ class Resolved(NamedTuple):
     def effects(self) -> Array:
         """What an x gives along each column of U."""
         return self.Vt * self.values[:, None] * np.where(self.sizes < np.inf, self.sizes, 0)
+
+
+def _unit_svd(J: Array) -> tuple[Array, Array, Array, Array]:
+    if 0 < J.shape[1] <= min(_FEW, len(J)):
+        return _core.unit_svd(J)
+    sizes = np.linalg.norm(J, axis=0)
+    sizes = np.where(sizes > 0, sizes, np.inf)
+    return *np.linalg.svd(J / sizes, full_matrices=False), sizes

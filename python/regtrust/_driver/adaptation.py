@@ -101,6 +101,8 @@ class _Search:
 
     def settle(self) -> None:
         problem, white = self._problem, None
+        if not (self._screening or problem.likelihood.adapts or problem.likelihood.open_levels):
+            return
         for k in range(_RUNS):
             before, last = problem.likelihood, self.found
             if (explanation := self._explain()) is None:

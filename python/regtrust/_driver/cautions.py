@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, Shape, norm
-from regtrust._base.operators import take_columns
+from regtrust._base.arrays import Array, Shape, dot, norm
+from regtrust._base.operators import rough, take_columns
 from regtrust._iteration.linear import FEW_UNKNOWNS
 from regtrust._posterior.ordering import looks_unordered
 from regtrust._posterior.posedness import inseparable, looks_like_parameters
@@ -94,10 +94,13 @@ def pull_on_bounds(problem: Problem, point: Point) -> tuple[int, float]:
     if problem.bounds is None or problem.last_jacobian is None:
         return 0, 0.0
     below, above = (problem.free & (point.x == own) for own in problem.bounds)
-    J, residual = problem.weighted_jacobian(), problem.weighted(point.predicted - problem.data)
+    J, residual = (
+        rough(problem.weighted_jacobian()),
+        problem.weighted(point.predicted - problem.data),
+    )
     slope = residual @ J
     image = J @ np.where((below & (slope > 0)) | (above & (slope < 0)), slope, 0.0)
-    share = (image @ residual / (norm(image) * norm(residual) or math.inf)) ** 2
+    share = (dot(image, residual) / (norm(image) * norm(residual) or math.inf)) ** 2
     return int((below | above).sum()), float(share)
 
 

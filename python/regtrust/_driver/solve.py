@@ -11,6 +11,7 @@ import numpy as np
 
 from regtrust._base.arrays import choice, count
 from regtrust._driver.adaptation import Outcome
+from regtrust._driver.blas import blas_for
 from regtrust._driver.cautions import cautions
 from regtrust._driver.defaults import solve_defaults, with_defaults
 from regtrust._driver.observer import Observer, observer
@@ -195,7 +196,8 @@ def _solve(model: Any, data: Any, options: dict[str, Any], observe: Observer | N
     limit = method._max_iterations if limit is None else count(limit, "max_iterations", 0)
     history, family = History(limit, observe), _placed("auto", options["own_norm"])
     try:
-        return _result(run_stages(method, setup, family, robust, history))
+        with blas_for(setup.problem):
+            return _result(run_stages(method, setup, family, robust, history))
     except BaseException as error:
         _attach(error, setup.problem, history)
         raise

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from regtrust._base.arrays import Array, norm
+from regtrust._driver.blas import blas_for
 from regtrust._posterior.base import Weighted
 from regtrust._posterior.doubt import doubted, typical
 from regtrust._posterior.linearized import solve_linearized
@@ -149,7 +150,7 @@ class Uncertainty:
     @contextmanager
     def _spread(self, as_fitted: bool = False) -> Iterator[Spread]:
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), blas_for(self.problem):
                 self._check_model()
                 yield self._linearize(as_fitted)
         finally:

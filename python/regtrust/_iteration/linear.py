@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import EPSILON, Array, norm
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import Jacobian, Operator, core_map, to_dense
 from regtrust._priors.base import Gaussian
 from regtrust._problem.problem import Point, Problem
@@ -46,7 +46,7 @@ class Metric:
         self._equilibrate = equilibrate or problem.by_effects
         self._decided = not (self.identity and has_few_unknowns(problem))
 
-    @cached_property
+    @lazy
     def deviations(self) -> Array:
         return np.sqrt(self._gaussian.variances)
 
@@ -147,7 +147,7 @@ class Linear:
     def _adjoint(self, v: Array) -> Array:
         return self.metric.adjoint(self._restrict(v))
 
-    @cached_property
+    @lazy
     def matrix(self) -> Jacobian:
         J = self.J
         if self.unconstrained and self.metric.identity:
@@ -157,7 +157,7 @@ class Linear:
         shape = (J.shape[0], self.metric.prior.modes)
         return Operator(shape, lambda u: J @ self._forward(u), lambda w: self._adjoint(w @ J))
 
-    @cached_property
+    @lazy
     def gradient(self) -> Array:
         return self.residual @ self.matrix
 
@@ -181,7 +181,7 @@ class Linear:
         """Of subspace results; a large problem pays dearly for digits that make no difference."""
         return 1e-7 if min(self.J.shape) <= 2000 else 3e-3
 
-    @cached_property
+    @lazy
     def norm(self) -> float:
         """The largest singular value, by a subspace that does not depend on the residual."""
         start = np.random.default_rng(0).standard_normal(self.residual.size)
@@ -194,11 +194,11 @@ class Linear:
                 break
         return value
 
-    @cached_property
+    @lazy
     def _subspace(self) -> _core.GolubKahan:
         return _core.GolubKahan(core_map(self.matrix), self.residual)
 
-    @cached_property
+    @lazy
     def _svd(self) -> tuple[Array, Array, Array]:
         return np.linalg.svd(to_dense(self.matrix), full_matrices=False)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from regtrust._base.arrays import Array, norm
+from regtrust._base.arrays import Array, dot, norm
 from regtrust._iteration.history import State
 from regtrust._iteration.roughness import Roughness
 from regtrust._iteration.run import Run
@@ -30,7 +30,7 @@ def iterate(run: Run, stepper: Stepper, checks: list[Check]) -> tuple[Stop, Step
             stop = step
         elif history.nit >= history.limit:
             stop = _at_limit(history.limit)
-        elif not math.isfinite(step.x.dot(step.x)):
+        elif not math.isfinite(norm(step.x)):
             stop = Stop(Status.STALLED, "The step overflowed.")
         elif _attempt(run, stepper, step, roughness):
             stop = _observe(run) or _first_stop(run, checks)
@@ -80,8 +80,8 @@ def _evaluate(run: Run, x: Array) -> Trial:
     new = problem.evaluate(x)
     # Differences of squares are factored, to keep their digits when they are small.
     linear = point.residual + image
-    predicted, actual = -0.5 * float(image.dot(linear + point.residual)), -math.inf
+    predicted, actual = -0.5 * dot(image, linear + point.residual), -math.inf
     if new.misfit < math.inf:
-        actual = 0.5 * float((point.residual - new.residual).dot(point.residual + new.residual))
+        actual = 0.5 * dot(point.residual - new.residual, point.residual + new.residual)
     ratio = actual / predicted if predicted > 0 else -math.inf
     return Trial(new, image, predicted, actual, ratio, norm(linear) / (point.misfit or math.inf))

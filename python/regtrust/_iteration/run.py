@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import Jacobian
 from regtrust._iteration.history import History, State
 from regtrust._iteration.linear import Linear, Metric
@@ -24,7 +23,7 @@ class Linearization:
     def J(self) -> Jacobian:
         return self._problem.jacobian(self.point)
 
-    @cached_property
+    @lazy
     def linear(self) -> Linear:
         self._metric.observe(self.J)
         return Linear.at(self._problem, self.point, self.J, self._metric)

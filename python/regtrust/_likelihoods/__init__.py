@@ -11,7 +11,7 @@ import numpy as np
 
 from regtrust._base.arrays import Array, Shape, require, spread
 from regtrust._likelihoods.base import Independent
-from regtrust._likelihoods.correlated import Field
+from regtrust._likelihoods.correlated import FEWEST, Field
 from regtrust._likelihoods.covariance import Given
 from regtrust._likelihoods.groups import Likelihood
 from regtrust._likelihoods.poisson import Counts
@@ -67,6 +67,8 @@ def _kind(noise: Any, data: Array, weights: Array, sigma: Any, guess: float) -> 
             raise ValueError("positions are all the same")
         scattered = partial(_at_points, noise.positions)
         return Field(present, level, known, modes_of=scattered, optional=False).guessed()
+    if noise == "auto" and np.count_nonzero(present) * (1 + np.iscomplexobj(data)) < FEWEST:
+        return Independent(present, level, known)
     if noise != "poisson":
         modes = partial(on_grid, data.shape)
         return Field(present, level, known, modes_of=modes, optional=noise == "auto").guessed()

@@ -31,9 +31,12 @@ class Leftover(NamedTuple):
     probes: Array  # Random signs; or, without `images`, rows Z with H = ZᵀZ.
     images: Array | None  # H times each probe.
     predicted: Array  # The fit itself, in the data's own units.
+    spares: dict[Any, Any]  # Those found so far, by the modes that they are in.
 
     def within(self, data: slice) -> Leftover:
-        return Leftover._make(None if own is None else own[..., data] for own in self)
+        if data.stop - data.start == self.predicted.size:
+            return self
+        return Leftover._make([*(own if own is None else own[..., data] for own in self[:-1]), {}])
 
     def spare(
         self, sizes: Any, modes: Callable[[Array], Array], sums: Callable[[Array], Any]
@@ -45,11 +48,13 @@ class Leftover(NamedTuple):
             taken = (
                 sizes * sums(np.einsum("ij,ij->j", probes, modes(self.images))) / (taken + _MISSED)
             )
-        return np.clip(sizes - taken, _LEAST_SPARE * sizes, sizes)
+        return np.minimum(np.maximum(sizes - taken, _LEAST_SPARE * sizes), sizes)
 
     @property
     def all_spare(self) -> float:
-        return float(self.spare(self.residual.shape[1], np.asarray, np.sum))
+        if None not in self.spares:
+            self.spares[None] = float(self.spare(self.residual.shape[1], np.asarray, np.add.reduce))
+        return self.spares[None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,17 +11,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust._likelihoods.base import Independent, Leftover
 from regtrust._likelihoods.scales import Scales
 
 _CLEAR = 10.83  # In −2 log likelihood: the 99.9% point of χ² with one degree of freedom.
 _PER_PARAMETER = 0.1  # What a prior of the wrong shape may leave in the residual, as if correlated.
-_FEWEST = 12  # Spare data. Fewer show no spectrum.
+FEWEST = 12  # Spare data. Fewer show no spectrum.
 _HEIGHTS = (1e-3, 1e8)  # Of a: from no field, to a white part of a ten-thousandth of it.
 _ORDERS = (1.0, 8.0)  # Of p: from an autoregression to nearly a Gaussian filter.
 _TYPICAL = 2.8  # Of ℓ: a coefficient of 0.7, which is nearly as likely as any from 0.5 to 0.9.
@@ -29,6 +31,7 @@ _SHORTEST = 0.02  # Of ℓ, in spacings: no correlation along that axis.
 # Charges on log p and log ℓ. A high order levels off just where the data cease to show it, and then
 # halves the error bars; a great length would grow without end.
 _PER_ORDER, _PER_LENGTH = 4.0, 0.3
+_known_fields: WeakKeyDictionary[Scales, tuple[Array, Array]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +45,7 @@ class Field(Independent):
 
     adapts = True
 
-    @cached_property
+    @lazy
     def scales(self) -> Scales:
         return self.made or self.modes_of(self.present)
 
@@ -59,12 +62,9 @@ class Field(Independent):
         return self.optional and self.coupled
 
     def _relative(self, logs: Array) -> tuple[Array, Array]:
-        """Each band's variance, over the mean of all; and that mean."""
-        variances = _variances(logs, logs[..., None, 2:], self.scales.middles.T)
-        mean = variances.dot(self.scales.sizes) / self.scales.bands.size
-        return variances / mean[..., None], mean
+        return _relative(self.scales, logs)
 
-    @cached_property
+    @lazy
     def gains(self) -> Array:
         assert self.logs is not None
         height, order, *lengths = np.exp(self.logs)
@@ -84,6 +84,7 @@ class Field(Independent):
             return self
         return replace(self, present=present, made=None)
 
+    @lazy
     def _variances(self) -> Array:
         """Of each band."""
         if self.logs is None:
@@ -92,13 +93,15 @@ class Field(Independent):
 
     def _whittle(self, left: Leftover) -> _Whittle:
         scales = self.scales
-        spare = left.spare(scales.share * scales.sizes, scales.analyze, scales.sums)
+        if (spare := left.spares.get(scales)) is None:
+            spare = left.spare(scales.share * scales.sizes, scales.analyze, scales.sums)
+            left.spares[scales] = spare
         powers = scales.sums(np.square(scales.analyze(left.residual)).sum(axis=0))
-        return _Whittle(powers * self._variances(), spare)
+        return _Whittle(powers * self._variances, spare)
 
     def guessed(self) -> Field:
         """A white start would take the field for signal, and then find none left."""
-        return self if self.optional or self.present.sum() < 2 * _FEWEST else self._regressive(True)
+        return self if self.optional or self.present.sum() < 2 * FEWEST else self._regressive(True)
 
     def _regressive(self, axes: Array | bool) -> Field:
         lengths = np.where(axes, _TYPICAL, np.full(len(self.scales.squares), _SHORTEST))
@@ -106,28 +109,28 @@ class Field(Independent):
 
     def suspicion(self, left: Leftover) -> Independent:
         """An autoregression, since that is rough, and so cannot stand in for blurred detail."""
-        if not self.tentative or left.residual.size < 2 * _FEWEST or not left.residual.any():
+        if not self.tentative or left.residual.size < 2 * FEWEST or not left.residual.any():
             return self
         likelihood = self._whittle(left)
         fields = map(self._regressive, _patterns(len(self.scales.squares)))
-        return min(fields, key=lambda own: float(likelihood.free(own._variances())))
+        return min(fields, key=lambda own: float(likelihood.free(own._variances)))
 
     def lead(self, left: Leftover, other: Independent) -> float:
         assert isinstance(other, Field)
         score = self._whittle(left).free
-        return float(score(other._variances()) - score(self._variances()))
+        return float(score(other._variances) - score(self._variances))
 
     def refit(self, left: Leftover) -> tuple[Independent, float]:
-        if left.residual.size < _FEWEST or not left.residual.any():
+        if left.residual.size < FEWEST or not left.residual.any():
             return super().refit(left)
-        scales, likelihood, before = self.scales, self._whittle(left), self._variances()
+        scales, likelihood, before = self.scales, self._whittle(left), self._variances
         spare = likelihood.spare
-        starts = _starts(len(scales.squares), math.log(_longest(scales)))
-        scores = likelihood.free(self._relative(starts)[0])
+        starts, variances = _first_fields(scales)
+        scores = likelihood.free(variances)
         if self.logs is None:
             margin = _CLEAR + _PER_PARAMETER * (left.residual.size - spare.sum())
             gain = likelihood.free(before) - scores.min()
-            if spare.sum() < _FEWEST or gain < (margin if self.optional else 2.0):
+            if spare.sum() < FEWEST or gain < (margin if self.optional else 2.0):
                 return super().refit(left)
         start = starts[scores.argmin()] if self.logs is None else self.logs
         logs, score = self._likeliest(likelihood.free, start)
@@ -177,6 +180,21 @@ def _doubt(logs: Array) -> Array:
     return _PER_ORDER * logs[..., 1] + _PER_LENGTH * np.logaddexp(0, logs[..., 2:]).mean(axis=-1)
 
 
+def _relative(scales: Scales, logs: Array) -> tuple[Array, Array]:
+    """Each band's variance, over the mean of all; and that mean."""
+    variances = _variances(logs, logs[..., None, 2:], scales.middles.T)
+    mean = variances.dot(scales.sizes) / scales.bands.size
+    return variances / mean[..., None], mean
+
+
+def _first_fields(scales: Scales) -> tuple[Array, Array]:
+    """Those to start a search from, and their variances."""
+    if scales not in _known_fields:
+        starts = _starts(len(scales.squares), math.log(_longest(scales)))
+        _known_fields[scales] = starts, _relative(scales, starts)[0]
+    return _known_fields[scales]
+
+
 def _variances(logs: Array, lengths: Array, squares: Array) -> Array:
     bends = np.log1p((np.exp(2 * lengths) * squares).sum(axis=-1))
     return 1 + np.exp(logs[..., :1] - np.exp(logs[..., 1:2]) * bends)
@@ -187,12 +205,12 @@ def _longest(scales: Scales) -> float:
     return float(scales.middles[scales.middles > 0].min(initial=1.0) ** -0.5)
 
 
+@cache
 def _patterns(axes: int) -> Array:
     """Each axis alone, and all together."""
     return np.unique(np.r_[np.eye(axes), np.ones((1, axes))], axis=0) > 0
 
 
-@lru_cache(maxsize=8)
 def _starts(axes: int, longest: float) -> Array:
     """A few fields of each length, along all axes and along each alone."""
     shapes = np.log([(1e4, 1), (10, 1), (1e4, 4), (30, 4), (3, 4)])

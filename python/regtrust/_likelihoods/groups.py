@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust._likelihoods.base import Independent, Leftover
 
 
@@ -26,11 +26,11 @@ class Likelihood:
     sets: tuple[Independent, ...]
     unit: float
 
-    @cached_property
+    @lazy
     def present(self) -> Array:
         return np.concatenate([own.present for own in self.sets])
 
-    @cached_property
+    @lazy
     def places(self) -> list[slice]:
         """Of each set, among the data that are present."""
         return _slices(int(np.count_nonzero(own.present)) for own in self.sets)
@@ -39,7 +39,7 @@ class Likelihood:
         pairs = zip(self.sets, self.places, strict=True)
         return ((own, place) for own, place in pairs if place.stop > place.start)
 
-    @cached_property
+    @lazy
     def deviations(self) -> Any:
         """Of each datum, in units of the whitened noise; one number if the user has one set."""
         if len(self.sets) == 1:
@@ -54,7 +54,7 @@ class Likelihood:
             return None
         return np.concatenate([np.full(own.present.sum(), own.lift - 1) for own in self.sets])
 
-    @cached_property
+    @lazy
     def coupled(self) -> bool:
         return any(own.coupled for own in self.sets)
 

@@ -5,11 +5,12 @@ nearly independent coefficients. Wavenumbers are in radians per spacing of the d
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from regtrust._base.arrays import Array, Shape
+from regtrust._base.lazy import lazy
 from regtrust._base.transforms import cosine_matrix, cosine_transform
 
 _BANDS = 40  # Along one axis: a spectrum then changes by under a factor of two within most of them.
@@ -32,7 +33,7 @@ class Scales:
         """Multiplies each mode by its gain."""
         raise NotImplementedError
 
-    @cached_property
+    @lazy
     def bands(self) -> Array:
         count, labels = min(_BANDS, _MOST_BANDS ** (1 / len(self.squares))), []
         for own in self.squares:
@@ -44,11 +45,11 @@ class Scales:
     def sums(self, values: Array) -> Array:
         return np.bincount(self.bands, values)
 
-    @cached_property
+    @lazy
     def sizes(self) -> Array:
         return np.bincount(self.bands)
 
-    @cached_property
+    @lazy
     def middles(self) -> Array:
         """The mean of the squares in each band, with a row for each axis."""
         return (
@@ -75,7 +76,7 @@ class OnGrid(Scales):
         grids = v.reshape(-1, *self._shape)
         return cosine_transform(grids, len(self._shape), inverse).reshape(v.shape)
 
-    @cached_property
+    @lazy
     def _sources(self) -> Array:
         """For each place on the grid, the present datum that fills it."""
         from scipy.ndimage import distance_transform_edt

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from regtrust import _core
 from regtrust._base.arrays import Array
 from regtrust._base.operators import Jacobian, Operator
 from regtrust._core import Fit, Spectrum
@@ -16,7 +17,7 @@ from regtrust._priors.base import DECISIVE, Gaussian, Prior
 from regtrust._problem.problem import Point, Problem
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Iterate:
     """x is the feasible point nearest to reference + x_scale·Bu, and J includes x_scale."""
 
@@ -48,6 +49,11 @@ class Iterate:
         return gap if scale is None else gap / scale
 
 
+def posterior_error(fit: Fit) -> float:
+    """That of the predicted data, σ·√freedom."""
+    return math.sqrt(fit.variance * max(fit.freedom, 1))
+
+
 class Choice(NamedTuple):
     """A member of the family with its weight, and what the data say under it."""
 
@@ -60,8 +66,7 @@ class Choice(NamedTuple):
 
     @property
     def error(self) -> float:
-        """The posterior error of the predicted data, σ·√freedom."""
-        return math.sqrt(self.fit.variance * max(self.fit.freedom, 1))
+        return posterior_error(self.fit)
 
     @property
     def for_itself(self) -> Choice:
@@ -112,9 +117,13 @@ class Posterior:
     blind: bool  # J is zero.
     least_variance = 0.0  # The spectra hold for no lower noise.
 
-    def spectra(self, factors: Array) -> list[Spectrum]:
-        """The evidence under each row of factors."""
+    def spectrum(self, factors: Array) -> Spectrum:
+        """The evidence under one member."""
         raise NotImplementedError
+
+    def choose(self, factors: Array, *rules: Any) -> Any:
+        """The core's `choose`, among the members that are the rows of factors."""
+        return _core.choose(list(map(self.spectrum, factors)), *rules)
 
     def evaluate(self, variance: float) -> Evaluation:
         raise NotImplementedError

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,6 +18,9 @@ _FEW_ROWS = 16  # Up to here, finding fewer costs more than it saves.
 _FEW_COLUMNS = 100  # Up to here, a sketch takes about as many products as J has columns.
 _ROUNDING = 1e-14
 _SPARE = 6  # Random probes that must find nothing new; one fails to with a chance of 1e-6.
+_FIRST_COLUMNS = 40  # Twice the rank of a very smooth kernel.
+_SKETCH_ERROR = 2  # Times its tolerance, about what a sketch leaves out.
+_PROBE_SIZE = 128 / math.sqrt(3)  # The RMS of their entries.
 _SIZE_PROBES = 4  # They give each column's size within a factor of a few, which is enough.
 
 
@@ -41,7 +45,11 @@ def compress(
         inside = left @ residual
         shape = (len(left), J.shape[1])
         inner = Operator(
-            shape, lambda v: mixing @ (right @ v), lambda w: w @ mixing @ right, blocks=True
+            shape,
+            lambda v: mixing @ (right @ v),
+            lambda w: _core.multiply_wide(w @ mixing, right),
+            columns=lambda chosen: mixing @ right[:, chosen],
+            blocks=True,
         )
         found = compress(inner, inside, tolerance, rank, most, even)
         if found is None:
@@ -58,7 +66,10 @@ def compress(
     size = min(m, n)
     # Past half of J's size, a sketch costs more than the rows that it could still save.
     if rank < size and not (isinstance(J, Operator) and J.convolutional):
-        basis = _sketch(_evened(J, even), tolerance, rank, min(max(size // 2, _FEW_COLUMNS), most))
+        limit = min(max(size // 2, _FEW_COLUMNS), most)
+        if even and (found := _from_columns(J, residual, tolerance, rank, limit)):
+            return found
+        basis = _sketch(_evened(J, even), tolerance, rank, limit)
         if basis is not None:
             return _project(J, residual, basis)
     if size > most:
@@ -83,11 +94,34 @@ def _evened(J: Jacobian, even: bool) -> Jacobian:
     return scale(J, columns=1 / np.where(sizes > 0, sizes, 1))
 
 
-def _project(J: Jacobian, residual: Array, basis: Array) -> Compressed:
+def _project(J: Jacobian, residual: Array, basis: Array, rows: Array | None = None) -> Compressed:
     basis = basis if len(basis) else np.eye(1, residual.size)  # J is zero.
+    rows = basis @ J if rows is None else rows
     inside = basis @ residual
     rest = norm(residual - inside @ basis) ** 2
-    return Compressed(basis @ J, inside, rest, basis.dot, lambda w: w @ basis)
+    return Compressed(rows, inside, rest, basis.dot, lambda w: w @ basis)
+
+
+def _from_columns(
+    J: Jacobian, residual: Array, tolerance: float, rank: int, most: int
+) -> Compressed | None:
+    """Where a few columns span the rest, as for a smooth kernel, J need be read only once.
+
+    Probes that are orthogonal to those columns go through it too, and must find nothing.
+    """
+    count, (m, n) = max(2 * rank, _FIRST_COLUMNS), J.shape
+    if count > n // 4 or rank + _SPARE > most or not (isinstance(J, np.ndarray) or J.columns):
+        return None
+    chosen = np.arange(count) * (n - 1) // (count - 1)
+    columns = J[:, chosen] if isinstance(J, np.ndarray) else J.columns(chosen)  # type: ignore[misc]
+    basis = _core.row_basis(np.ascontiguousarray(columns.T), tolerance)
+    if not 0 < len(basis) <= min(count - _SPARE, most):
+        return None
+    probes = _cached_probes(0, _SPARE, m) / _PROBE_SIZE
+    rows = np.concatenate([basis, probes - probes @ basis.T @ basis]) @ J
+    rows, missed = rows[:-_SPARE], norm(rows[-_SPARE:].ravel()) / math.sqrt(_SPARE)
+    found = missed <= _SKETCH_ERROR * tolerance * norm(rows.ravel())
+    return _project(J, residual, basis, rows) if found else None
 
 
 def _sketch(J: Jacobian, tolerance: float, rank: int, most: int) -> Array | None:

@@ -64,7 +64,12 @@ class Equations:
         self._at, self._J, self._inverse, self._effort = at, J, inverse, effort
         first = self._leading = inverse.leading
         self._stiffen = at.prior.stiffen if at.prior.coupled else None
-        self._system = (core_map(first.J), first.prior.core_basis(), inverse, precisions[first.modes])
+        self._system = (
+            core_map(first.J),
+            first.prior.core_basis(),
+            inverse,
+            precisions[first.modes],
+        )
         self._precisions = precisions
 
     def _descend(

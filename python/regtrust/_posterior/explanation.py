@@ -104,6 +104,7 @@ class Explanation:
             else:
                 found = self._posteriors.posterior.leftover(choice.for_itself)
             present = self.problem.likelihood.present
-            rows = (own if own is None else own.reshape(-1, present.sum()) for own in found)
-            self._left = Leftover._make([*rows, self.predicted[present]])
+            count = np.count_nonzero(present)
+            rows = (own if own is None else own.reshape(-1, count) for own in found)
+            self._left = Leftover._make([*rows, self.predicted[present], {}])
         return self._left

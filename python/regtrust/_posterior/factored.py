@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,7 +37,8 @@ _FIRST_TOLERANCE, _LOOSEST = 1e-5, 1e-4  # They suit noise of 0.1%, and keep wea
 _TIGHTEST = 1e-14  # Rounding.
 _GRAM_RANGE = 1e-12  # Of its trace: under a smaller weight, rounding shows.
 _FAINT = 1e-4  # A direction of which the fit takes a smaller share counts as spare.
-_SLACK = 10  # A spectrum is redone if it is within this ratio of its limits.
+SLACK = 10  # A spectrum is redone if it is within this ratio of its limits.
+_REUSE = 2  # Rows serve again for a tolerance that is tighter by no more than this.
 
 
 class Factoring:
@@ -49,22 +48,27 @@ class Factoring:
         """If `exact`, it drops only rounding."""
         self.most_rank, self._rank, self._precise = most_rank, 0, False
         self._tolerance, self._loosest = (_TIGHTEST,) * 2 if exact else (_FIRST_TOLERANCE, _LOOSEST)
-        self._last: tuple[Any, Compressed | None] = (None, None)
+        self._used = self._tolerance
+        self._last: tuple[Any, int, Compressed | None] = (None, 0, None)
 
     def build(self, at: Iterate, unexplained: float) -> FactoredPosterior | None:
         """None if that takes over `most_rank` rows."""
         if not self.most_rank:
             return None
-        limits = (self._tolerance, self._rank, self.most_rank)
-        if self._last[0] != (made_for := (at.point, self._tolerance, self.most_rank)):
-            self._last = made_for, compress(at.J, at.point.residual, *limits, at.prior.in_one_unit)
-        if (reduced := self._last[1]) is None:
+        point, most, reduced = self._last
+        if point is not at.point or most != self.most_rank or self._used > _REUSE * self._tolerance:
+            limits, self._used = (self._tolerance, self._rank, self.most_rank), self._tolerance
+            self._last = (None, 0, None)  # Frees the last before the next is made.
+            reduced = compress(at.J, at.point.residual, *limits, at.prior.in_one_unit)
+            self._last = at.point, self.most_rank, reduced
+        if reduced is None:
             return None
         posterior = FactoredPosterior(at, reduced, unexplained, self._precise)
         # Constraints push x along directions that the prior alone would leave empty.
-        self._slack = 1 if at.problem.constrained else _SLACK**2
+        self._slack = 1 if at.problem.constrained else SLACK**2
         self._rank, self._whole = len(reduced.rows), len(reduced.rows) == min(at.J.shape)
-        self._signal = max(norm(posterior.data), norm(reduced.rows[:1].ravel()) * norm(at.offset))
+        if not self._whole:
+            self._signal = max(norm(posterior.data), norm(reduced.rows[0]) * norm(at.offset))
         return posterior
 
     def has_digits(self, posterior: Posterior, alpha: float) -> bool:
@@ -75,15 +79,15 @@ class Factoring:
 
     def suffices(self, choice: Choice) -> bool:
         """Whether the last posterior holds for this choice. If not, the next will be finer."""
-        used, precise, fits = self._tolerance, self._precise, (choice.fit, choice.estimated)
-        self._precise |= min(fit.alpha for fit in fits) < _SLACK * choice.spectrum.lowest
+        used, precise, fit, estimated = self._used, self._precise, choice.fit, choice.estimated
+        self._precise |= min(fit.alpha, estimated.alpha) < SLACK * choice.spectrum.lowest
         if not self._whole and self._signal:
-            sigma = math.sqrt(min(fit.variance for fit in fits))
-            weakest = choice.spectrum.values.min() - EPSILON * self._rank * choice.spectrum.largest
+            sigma = math.sqrt(min(fit.variance, estimated.variance))
+            weakest = choice.spectrum.smallest - EPSILON * self._rank * choice.spectrum.largest
             if weakest > self._slack * _UNSEEN * choice.fit.alpha:
                 self._loosest = used * math.sqrt(_UNSEEN * choice.fit.alpha / weakest)
             self._tolerance = max(min(_NEGLIGIBLE * sigma / self._signal, self._loosest), _TIGHTEST)
-        return self._precise == precise and _SLACK * self._tolerance >= used
+        return self._precise == precise and SLACK * self._tolerance >= used
 
 
 class FactoredPosterior(Posterior):
@@ -95,30 +99,29 @@ class FactoredPosterior(Posterior):
     def __init__(self, at: Iterate, reduced: Compressed, unexplained: float, precise: bool) -> None:
         self._given, prior = at.prior, at.prior.uncoupled
         if at.prior.coupled:
-            at = replace(at, prior=prior, u=at.prior.to_uncoupled(at.u))
+            at = Iterate(at.problem, prior, at.point, at.prior.to_uncoupled(at.u), at.J)
         self._at, self._precise = at, precise
         self._rows, self._residual, self._rest, self._reduce, self._expand = reduced
         self._rest += unexplained
         self.data = self._rows.dot(at.offset) - self._residual
         self._modes = prior.analyze(self._rows)
-        self._scaled = self._modes if prior.base is None else self._modes * np.sqrt(prior.base)
-        self._ridges = _core.Ridges(self._scaled, prior.bands, precise)
-        self.blind = not self._rows.any()
+        self._ridges = _core.Ridges(self._modes, prior.base, prior.bands, precise)
+        self.effects = self._ridges.traces
+        self.blind = not (np.count_nonzero(self.effects) or self._rows.any())
 
-    @cached_property
-    def effects(self) -> Array:  # type: ignore[override]
-        return np.bincount(self._at.prior.bands, np.einsum("ij,ij->j", self._scaled, self._scaled))
+    def spectrum(self, factors: Array) -> _core.Spectrum:
+        ridge = self._ridges.ridge(factors)
+        return ridge.spectrum(self.data, self._residual, self._rest, self._at.problem.m)
 
-    def spectra(self, factors: Array) -> list[_core.Spectrum]:
+    def choose(self, factors: Array, *rules: Any) -> Any:
         size = self._at.problem.m
-        return self._ridges.spectra(factors, self.data, self._residual, self._rest, size)
+        return self._ridges.choose(factors, self.data, self._residual, self._rest, size, *rules)
 
     def evaluate(self, variance: float) -> Evaluation:
         gaussian = self._at.prior.first()
-        ridge, columns = self._ridges.ridge(gaussian.factors), self._scaled.T
+        ridge = self._ridges.ridge(gaussian.factors)
         u, dual = self._regress(ridge, gaussian.variances, variance, self.data)
-        shares = np.einsum("ij,ij->i", ridge.solve(variance, columns), columns)
-        freedoms = np.bincount(gaussian.prior.bands, shares)
+        freedoms = self._ridges.freedoms(gaussian.factors, variance)
         misfit2 = (variance * norm(dual)) ** 2 + self._rest
         return Evaluation(self._given.to_uncoupled(u, back=True), misfit2, freedoms)
 
@@ -137,8 +140,12 @@ class FactoredPosterior(Posterior):
 
     def leftover(self, choice: Choice) -> tuple[Array, Array, None]:
         prior = Weighted(choice.gaussian, choice.fit.alpha)
-        fitted = self._fitted(prior, np.vstack([self.data, np.eye(self.data.size)]))
-        fitted = fitted @ self._modes.T
+        rows = np.concatenate([self.data[None], np.eye(self.data.size)])
+        if self._precise:
+            fitted = self._fitted(prior, rows) @ self._modes.T
+        else:  # The same, without a pass over the modes.
+            ridge = self._ridges.ridge(prior.gaussian.factors)
+            fitted = rows - prior.alpha * ridge.solve(prior.alpha, rows)
         residual = self._at.point.residual + self._expand(fitted[0] - self.data - self._residual)
         shares, vectors = np.linalg.eigh(fitted[1:])
         seen = shares > _FAINT
@@ -153,8 +160,11 @@ class FactoredPosterior(Posterior):
         at, variances = self._at, choice.gaussian.variances
         ridge, weight = self._ridges.ridge(choice.gaussian.factors), choice.fit.alpha + damping
         data = self.data if bend is None else self.data - self._reduce(bend)
-        centre = damping / weight * at.u
-        u = centre + self._regress(ridge, variances, weight, data - self._modes.dot(centre))[0]
+        if damping:
+            centre = damping / weight * at.u
+            u = centre + self._regress(ridge, variances, weight, data - self._modes.dot(centre))[0]
+        else:
+            u = self._regress(ridge, variances, weight, data)[0]
         x = at.to_x(at.prior.synthesize(u))
         if not at.problem.constrained:
             return Solution(self._given.to_uncoupled(u, back=True), x)

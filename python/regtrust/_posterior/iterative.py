@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array, norm, signs
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import rough
 from regtrust._core import Spectrum
 from regtrust._posterior.base import (
@@ -113,7 +113,7 @@ class IterativePosterior(Posterior):
             self._inverse = Preconditioner(first, self._probes, diagonal, precisions, warm.coarse)
         return Equations(at or self._at, self._J, precisions, self._inverse, self._warm.effort)
 
-    @cached_property
+    @lazy
     def _surrogate(self) -> Surrogate:
         """It is exact at the last iterate's choice."""
         at, warm, prior = self._at, self._warm, self._at.prior
@@ -187,8 +187,8 @@ class IterativePosterior(Posterior):
     def _guess(self) -> Array | None:
         return None if self._warm.minimizer is None else self._warm.minimizer - self._at.u
 
-    def spectra(self, factors: Array) -> list[Spectrum]:
-        return [self._surrogate.spectrum(row, self._warm.reach) for row in factors]
+    def spectrum(self, factors: Array) -> Spectrum:
+        return self._surrogate.spectrum(factors, self._warm.reach)
 
     def _diagonal_spectrum(self, gaussian: Gaussian, alpha: float) -> Spectrum:
         """With the diagonal for JᵀJ, and the full step's change to the data as its residual."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from regtrust._posterior.compression import dominant
 from regtrust._posterior.equations import Effort
 from regtrust._posterior.factored import FactoredPosterior, Factoring
 from regtrust._posterior.iterative import IterativePosterior, WarmStart
-from regtrust._priors.base import Gaussian, Keys, Prior
+from regtrust._priors.base import Gaussian, Prior
 from regtrust._problem.noise import Noise, is_concentrated
 from regtrust._problem.problem import Point, Problem
 
@@ -33,6 +32,11 @@ _DRAW_ITERATIONS = 400  # A draw's error is then far below the scatter between d
 _ROWS_PER_FREEDOM, _SPARE_ROWS = 2.5, 20  # What so many leave out adds under 1 to any score.
 _MISLEADING = 0.2  # Of the squared misfit: it puts sigma off by a tenth.
 _NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the weight.
+
+
+def noise_level(misfit: float, size: int, freedom: float, excess: float = 0.0) -> float:
+    """The fit absorbs noise in each parameter, but not where the constraints hold it back."""
+    return math.sqrt(max((misfit**2 - excess) / max(size - freedom, 1), misfit**2 / size))
 
 
 class State(NamedTuple):
@@ -62,10 +66,9 @@ class Posteriors:
 
     def choose(self, point: Point, u: Array, search: evidence.Search) -> Choice | None:
         """The likeliest prior at this iterate; None if J is zero."""
-        problem = self.problem
         self._arrive(point, u)
         while self._build():
-            choice = evidence.choose(problem, self.prior, self.noise, self._members(), search)
+            choice = self._choose(self.posterior, search)
             if not choice.spectrum.largest:  # J's square underflows.
                 break
             self._guessed = choice.fit.variance <= self.posterior.least_variance
@@ -96,7 +99,7 @@ class Posteriors:
         broad = Gaussian(self.prior, start, self.prior.factors((start,), self._effects)[0])
         reduced = dominant(at.J, at.point.residual, broad, rank)
         exact = FactoredPosterior(at, reduced, self._unexplained, precise=False)
-        found = evidence.choose(self.problem, self.prior, self.noise, self._members(exact), search)
+        found = self._choose(exact, search)
         holds = found.fit.alpha > found.spectrum.lowest and found.fit.freedom < rank / 2
         return found if holds else choice
 
@@ -109,7 +112,7 @@ class Posteriors:
         if key == search.key or not 0 < 2 * self._excess < choice.fit.misfit**2:
             return choice
         alone = search._replace(lead=math.inf)
-        kept = evidence.choose(self.problem, self.prior, self.noise, self._members(), alone)
+        kept = self._choose(self.posterior, alone)
         gain = (choice.scores[search.key] - choice.scores[key]) * choice.fit.variance
         tolerance = Tolerance(math.sqrt(choice.fit.variance))
         new, old = (self.posterior.minimize(own, 0.0, tolerance) for own in (choice, kept))
@@ -139,9 +142,7 @@ class Posteriors:
         return generous or self._assumed > _MISLEADING * choice.fit.misfit**2
 
     def noise_level(self, misfit: float, choice: Choice) -> float:
-        """The fit absorbs noise in each parameter, but not where the constraints hold it back."""
-        m, free = self.problem.m, misfit**2 - self._excess
-        return math.sqrt(max(free / max(m - choice.fit.freedom, 1), misfit**2 / m))
+        return noise_level(misfit, self.problem.m, choice.fit.freedom, self._excess)
 
     @property
     def at(self) -> Iterate:
@@ -193,14 +194,10 @@ class Posteriors:
         if not self._measured and (wanted or self._excess):
             self.minimize(choice, 0.0, tolerance)
 
-    def _members(self, other: Posterior | None = None) -> Callable[[Keys], evidence.Members]:
-        posterior = other or self.posterior
-
-        def members(keys: Keys) -> evidence.Members:
-            factors = self.prior.factors(keys, self._effects)
-            return evidence.Members(factors, posterior.spectra(factors), posterior)
-
-        return members
+    def _choose(self, posterior: Posterior, search: evidence.Search) -> Choice:
+        return evidence.choose(
+            self.problem, self.prior, self.noise, posterior, self._effects, search
+        )
 
     def _build(self) -> bool:
         """False if J is zero."""

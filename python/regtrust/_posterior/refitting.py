@@ -9,9 +9,9 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
+from regtrust import _core
 from regtrust._base.arrays import Array, norm
 from regtrust._posterior import evidence
 from regtrust._posterior.base import Choice, Evaluation, Iterate
@@ -65,11 +65,11 @@ class Refitting(Posteriors):
         self._least_variance, self._guessed, most = search.least_variance, False, math.inf
         while passes := list(self.passes()):
             gaussian = self.prior.first()
-            (spectrum,) = self.posterior.spectra(gaussian.factors[None])
+            spectrum = self.posterior.spectrum(gaussian.factors)
             choice = evidence.settle(self.problem, gaussian, spectrum, self.noise, self._variance)
             if not (self._warm or self._factoring.suffices(choice)):
                 continue
-            most = min(most, evidence.FORCED_EXCESS * (passes[-1].freedoms.sum() + 1))
+            most = min(most, _core.FORCED_EXCESS * (passes[-1].freedoms.sum() + 1))
             if not self._eases(choice, most):
                 return choice
         return None
@@ -91,11 +91,11 @@ class Refitting(Posteriors):
         """Until they are steady; none if J is zero. The posterior is then that of the last."""
         found, last = None, None
         for _ in range(_PASSES_AT_ONCE):
-            if found is not None:
-                self._refit(found)
+            if found is not None and last is not None:
+                self._refit(found, last)
             if (found := self._evaluate()) is None:
                 return
-            parts = zip(self.prior.parts, found.freedoms, strict=True)
+            parts = zip(self.prior.parts, found.freedoms.tolist(), strict=True)
             self.place_charge = sum(f * own.search_charge(f) for own, f in parts if f > 0)
             yield Pass(found.misfit2, found.freedoms, not self._warm or self._warm.effort.converged)
             offset = self.prior.synthesize(found.u)
@@ -104,7 +104,8 @@ class Refitting(Posteriors):
             last = offset
 
     def _evaluate(self) -> Evaluation | None:
-        self._at = replace(self._at, prior=self.prior)
+        at = self._at
+        self._at = Iterate(at.problem, self.prior, at.point, at.u, at.J)
         while self._build():
             if self._warm is None and not self._factoring.has_digits(
                 self.posterior, self._variance
@@ -124,11 +125,11 @@ class Refitting(Posteriors):
         rounding = (_ROUNDINGS * problem.precision * problem.data_norm) ** 2 / problem.m
         return self._ease * max(estimate, given, self._least_variance, rounding, 1e-200)
 
-    def _refit(self, found: Evaluation) -> None:
+    def _refit(self, found: Evaluation, offset: Array) -> None:
         self._variance = self._next_variance(found)
         if self._passes_left:
-            offset, self._passes_left = self.prior.synthesize(found.u), self._passes_left - 1
-            clipped = self._at.outside(offset) if self.problem.constrained else 0 * offset
+            self._passes_left -= 1
+            clipped = self._at.outside(offset) if self.problem.constrained else None
             self.prior = self.prior.refitted(found.u, found.freedoms, clipped)
 
     def _is_steady(self, found: Evaluation, offset: Array, last: Array | None) -> bool:

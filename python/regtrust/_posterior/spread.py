@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 
 from regtrust._base.arrays import Array, check_dense_fits, signs
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import to_dense
 from regtrust._posterior.base import Iterate, Posterior, Weighted
 from regtrust._posterior.constraints import constrain
@@ -88,7 +88,7 @@ class PriorSpread(Spread):
     def _posterior(self) -> Posterior:
         return self._posteriors.posterior
 
-    @cached_property
+    @lazy
     def _factored(self) -> FactoredPosterior:
         own = self._posterior
         return own if isinstance(own, FactoredPosterior) else self._posteriors.factored()

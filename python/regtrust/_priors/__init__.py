@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from regtrust._base.arrays import Array, Shape
-from regtrust._priors.base import Prior
+from regtrust._priors.base import Gaussian, Prior
 from regtrust._priors.compound import Stacked
 from regtrust._priors.cosines import MaternGrid, SobolevGrid, StretchedGrid
 from regtrust._priors.covariance import Known
@@ -73,7 +73,7 @@ def build_prior(
         norm = Sobolev(_ORDERS[norm])
     if isinstance(norm, Sobolev):
         if norm.order == 0 and not spectral:
-            return Prior(size)
+            return plain(size).prior
         steps = norm.spacing or (1.0,)
         if len(steps) not in (1, len(shape)):
             raise ValueError(f"norm has {len(steps)} spacings, but x has shape {shape}")
@@ -92,7 +92,12 @@ def build_prior(
     return Factored(norm, size, free=spectral)
 
 
-@lru_cache(maxsize=8)
+def plain(size: int) -> Gaussian:
+    """The L2 norm."""
+    return _cached(Prior, size).first() if size <= _CACHED_SIZE else Prior(size).first()
+
+
+@lru_cache(maxsize=16)
 def _cached(family: Any, *arguments: Any) -> Prior:
     return family(*arguments)
 

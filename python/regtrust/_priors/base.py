@@ -13,22 +13,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from regtrust import _core
-from regtrust._base.arrays import Array
+from regtrust._base.arrays import Array, dot
 from regtrust._base.graph import Graph
+from regtrust._base.lazy import lazy
 from regtrust._base.transforms import Lattice
 
 Keys = tuple[Any, ...]
 Inverse = Callable[[Array], Array]
 Signs = Callable[[int], Array]  # Draws so many independent numbers of variance 1.
 
-# Scores are −2 log likelihood. This gap is the 99.9% point of χ² with one degree of freedom.
-DECISIVE = 10.83
+DECISIVE = _core.DECISIVE  # A gap between scores, which are −2 log likelihood.
 
 
 class Part(NamedTuple):
@@ -74,16 +73,16 @@ class Prior:
         """A u with Bu = v."""
         return self.analyze(v)
 
-    @cached_property
+    @lazy
     def bands(self) -> Array:
         """Each mode's band, counted from 0."""
         return np.zeros(self.modes, dtype=np.intp)
 
-    @cached_property
+    @lazy
     def band_sizes(self) -> Array:
         return np.bincount(self.bands)
 
-    @cached_property
+    @lazy
     def band_shares(self) -> Array:
         """Times the factors, this is the mean variance of the modes."""
         return np.bincount(self.bands, self.base) / self.modes
@@ -170,7 +169,11 @@ class Prior:
         return None
 
     def first(self) -> Gaussian:
-        return Gaussian(self, self.start, self.factors((self.start,), None)[0])
+        return Gaussian(self, self.start, self._first_factors)
+
+    @lazy
+    def _first_factors(self) -> Array:
+        return self.factors((self.start,), None)[0]
 
 
 @dataclass(eq=False)
@@ -181,14 +184,18 @@ class Gaussian:
     key: Any
     factors: Array
 
-    def __post_init__(self) -> None:
+    @lazy
+    def variances(self) -> Array:
         variances, base = self.factors[self.prior.bands], self.prior.base
-        self.variances = variances if base is None else variances * base
-        self._precisions = 1 / np.where(self.variances > 0, self.variances, np.inf)
+        return variances if base is None else variances * base
+
+    def _weighed(self, u: Array) -> Array:
+        """Over the variances, in the modes that this member has."""
+        return np.divide(u, self.variances, out=np.zeros(u.size), where=self.variances > 0)
 
     def change(self, u: Array, v: Array) -> float:
-        """The squared norm of v less that of u, in the modes that this member has."""
-        return float(((v - u) * self.prior.stiffen(v + u)).dot(self._precisions))
+        """The squared norm of v less that of u."""
+        return dot(self._weighed(v - u), self.prior.stiffen(v + u))
 
     def length(self, u: Array) -> float:
-        return math.sqrt(abs((u * self.prior.stiffen(u)).dot(self._precisions)))
+        return math.sqrt(abs(dot(self._weighed(u), self.prior.stiffen(u))))

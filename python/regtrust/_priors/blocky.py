@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import copy
 import math
-from functools import cached_property
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array
 from regtrust._base.graph import Graph
+from regtrust._base.lazy import lazy
 from regtrust._priors.base import Inverse, Prior, Signs
 from regtrust._priors.reweighting import MEMORY, Variances, reweighted
 
@@ -86,7 +86,7 @@ class Edges(Prior):
         flows = np.sqrt(self._weights) * draw(self._weights.size)
         return self._graph.at_nodes(flows, -flows) + np.sqrt(self._ground) * draw(self.size)
 
-    @cached_property
+    @lazy
     def uncoupled(self) -> Prior:
         return _Root(self._laplacian.factor(), self.base)
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
-from regtrust._priors.base import Keys, Part, Prior, Signs
+from regtrust._priors.base import Gaussian, Keys, Part, Prior, Signs
 from regtrust._priors.parameters import OWN, Parameters
 
 # Changes of a block's level, in decades: fine enough to settle, and long enough to cross a plateau.
@@ -21,7 +20,11 @@ _LOWEST_LEVEL = -24  # Beside the strongest block, a weaker one is lost in round
 
 
 def _slices(sizes: list[int]) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+def _bases(parts: list[Prior]) -> Array:
+    return np.concatenate([np.ones(p.modes) if p.base is None else p.base for p in parts])
 
 
 class _Joined(Prior):
@@ -37,7 +40,7 @@ class _Joined(Prior):
         self.known = any(part.known for part in parts)
         pairs = zip(parts, self._bands, strict=True)
         self.bands = np.concatenate([part.bands + own.start for part, own in pairs])
-        self.base = np.concatenate([np.ones(p.modes) if p.base is None else p.base for p in parts])
+        self.base = _bases(parts)
 
     def synthesize(self, u: Array) -> Array:
         v = np.zeros((*u.shape[:-1], self.size))
@@ -134,6 +137,7 @@ class Sum(_Joined):
         self.kind, self.adapts = kind, not all(part.known for part in parts)
         self.coupled = any(part.coupled for part in parts)
         self.factorable = all(part.factorable for part in parts)
+        self._first_factors = np.ones(len(parts))
 
     def coordinates(self, v: Array) -> Array:
         """Where parts overlap, the last takes all."""
@@ -142,19 +146,30 @@ class Sum(_Joined):
             u[modes], left[entries] = prior.coordinates(left[entries]), 0
         return u
 
-    def refitted(self, u: Array, freedoms: Array, clipped: Array) -> Sum:
+    def _with(self, parts: list[Prior]) -> Sum:
+        """Others in the same places."""
+        other = Sum.__new__(Sum)
+        vars(other).update(vars(self))
+        other.parts, other.base = parts, _bases(parts)
+        other.coupled = any(part.coupled for part in parts)
+        return other
+
+    def refitted(self, u: Array, freedoms: Array, clipped: Array | None) -> Sum:
         """What the constraints have `clipped` from Bu counts against the parts that adapt."""
-        parts = [
-            prior.refit(u[modes] - clipped[entries] if prior.adapts else u[modes], freedom)
-            if freedom > _LEAST_FREEDOM
-            else prior
-            for (prior, entries, modes, _), freedom in zip(self.leaves(), freedoms, strict=True)
-        ]
-        return Sum(parts, self._entries, self.kind)
+        parts = []
+        places = zip(self.parts, self._entries, self._modes, freedoms.tolist(), strict=True)
+        for prior, entries, modes, freedom in places:
+            own = u[modes] - clipped[entries] if prior.adapts and clipped is not None else u[modes]
+            parts.append(prior.refit(own, freedom) if freedom > _LEAST_FREEDOM else prior)
+        return self._with(parts)
 
     def loosened(self, x: Array, freedom: float) -> Sum:
-        parts = [prior.loosened(x[entries], freedom) for prior, entries, *_ in self.leaves()]
-        return Sum(parts, self._entries, self.kind)
+        return self._with([prior.loosened(x[own], freedom) for prior, own, *_ in self.leaves()])
+
+    def first(self) -> Gaussian:
+        found = super().first()
+        vars(found)["variances"] = self.base  # Every factor is 1.
+        return found
 
     def stiffen(self, u: Array) -> Array:
         if not self.coupled:
@@ -165,12 +180,13 @@ class Sum(_Joined):
     def push(self, draw: Signs) -> Array:
         return np.concatenate([part.push(draw) for part in self.parts])
 
-    @cached_property
+    @property
     def uncoupled(self) -> Prior:
-        parts = [part.uncoupled for part in self.parts]
-        return Sum(parts, self._entries, self.kind) if self.coupled else self
+        return self._with([part.uncoupled for part in self.parts]) if self.coupled else self
 
     def to_uncoupled(self, u: Array, back: bool = False) -> Array:
+        if not self.coupled:
+            return u
         u = u.copy()
         for part, modes in zip(self.parts, self._modes, strict=True):
             if part.coupled:

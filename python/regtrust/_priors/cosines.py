@@ -103,9 +103,7 @@ class MaternGrid(Matern, _Cosines):
     def __init__(
         self, shape: Shape, steps: tuple[float, ...], kind: str, ratio: float = BAND_RATIO
     ) -> None:
-        super().__init__(
-            shape, tuple(_padded(n) for n in shape), steps
-        )
+        super().__init__(shape, tuple(_padded(n) for n in shape), steps)
         self.asked, eigenvalues = kind, self._eigenvalues()
         self._set_bands(eigenvalues, ratio)
         self._middles = np.bincount(self.bands, eigenvalues) / self.band_sizes

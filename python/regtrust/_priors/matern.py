@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust._priors.base import Keys, Prior
 
 LENGTH_RATIO = 3.0  # Between neighbouring correlation lengths; the weight makes up the rest.
@@ -25,11 +25,12 @@ class Matern(Prior):
         self.start: Any = (_FIRST_ORDER, min(1, lengths - 1))
         orders = range(1, _HIGHEST_ORDER + 1)
         self.keys: Keys = ((0, 0), *((p, k) for p in orders for k in range(lengths)))
+        self._charges = _charged(self.keys)
 
     def _variances(self, keys: Keys) -> Array:
         raise NotImplementedError
 
-    @cached_property
+    @lazy
     def _table(self) -> Array:
         return self._variances(self.keys)
 
@@ -40,7 +41,7 @@ class Matern(Prior):
         return self._table if keys == self.keys else self._variances(keys)
 
     def charges(self, keys: Keys) -> Array:
-        return _SMOOTH_CHARGE * np.array([key[0] > 0 for key in keys])
+        return self._charges if keys == self.keys else _charged(keys)
 
     def smooths(self, key: Any) -> bool:
         return bool(key[0])
@@ -54,3 +55,7 @@ class Matern(Prior):
     @property
     def trend(self) -> Any:
         return (_HIGHEST_ORDER, *self.start[1:])
+
+
+def _charged(keys: Keys) -> Array:
+    return _SMOOTH_CHARGE * np.array([key[0] > 0 for key in keys])

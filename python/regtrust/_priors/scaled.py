@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from regtrust._base.arrays import Array
+import numpy as np
+
+from regtrust._base.arrays import Array, dot
 from regtrust._base.graph import Graph
 from regtrust._priors.base import Inverse, Prior
 from regtrust._priors.reweighting import CHARGE
@@ -38,7 +40,9 @@ class Scaled(Prior):
         return 1.0
 
     def refit(self, u: Array, freedom: float) -> Prior:
-        growth = self.first().length(u) ** 2 / (self._charge(freedom) * freedom)
+        growth = dot(u, u / np.where(self.base > 0, self.base, np.inf)) / (
+            self._charge(freedom) * freedom
+        )
         return type(self)(self.family, min(max(growth, 1 / _FASTEST), _FASTEST) * self.base)
 
     def inverse(self, probes: Array, precisions: Array) -> Inverse | None:

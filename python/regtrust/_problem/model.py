@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from regtrust._base.arrays import EPSILON, Array, Shape, count, to_array
+from regtrust._base.threads import usable_cores
 from regtrust._problem.labels import aligned, is_labelled
 
 Caught = tuple[type[BaseException], ...]
@@ -101,7 +101,7 @@ class Workers:
         self._pool: Any = None
         if isinstance(given, numbers.Real):
             self._map = None
-            self._processes = (os.cpu_count() or 1) if given == -1 else count(given, "workers")
+            self._processes = usable_cores() if given == -1 else count(given, "workers")
         elif not (given is None or callable(self._map)):
             raise TypeError(
                 f"workers must be an executor, a function like map or a number, not {given!r}"

@@ -6,7 +6,9 @@ import numpy as np
 
 from regtrust._base.arrays import Array
 
-Band = tuple[Array, Array]  # Row i of a matrix has the weights [1][i] in the columns from [0][i] on.
+Band = tuple[
+    Array, Array
+]  # Row i of a matrix has the weights [1][i] in the columns from [0][i] on.
 
 EVEN = 1e-5  # Of a cell. So small a shift changes even a rough field by less than that share.
 # Of the interpolations of masses and of fields. Eight follow a wave of six cells to 0.1%. Coarse

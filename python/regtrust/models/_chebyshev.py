@@ -6,7 +6,11 @@ import math
 
 import numpy as np
 
+from regtrust import _core
 from regtrust._base.arrays import Array
+from regtrust._base.operators import orthonormalize
+
+_MOST_GROWTH = 100.0  # Of a polynomial between the positions, which costs as many roundings.
 
 
 def points_needed(distance: float, tolerance: float) -> int:
@@ -30,3 +34,12 @@ def lagrange(count: int, low: float, high: float, at: Array) -> Array:
     np.divide(weights[:, None], terms, out=terms)
     terms /= terms.sum(axis=0)
     return terms
+
+
+def orthonormal(count: int, low: float, high: float, at: Array) -> tuple[Array, Array]:
+    """Polynomials that are so on the positions, and their coefficients from values at the nodes."""
+    places = (2 * at - low - high) / (high - low)
+    basis, at_nodes = _core.orthonormal_polynomials(places, nodes(count))
+    if np.abs(at_nodes).max() * math.sqrt(at.size) < _MOST_GROWTH:
+        return basis, np.linalg.inv(at_nodes.T)
+    return orthonormalize(lagrange(count, low, high, at))

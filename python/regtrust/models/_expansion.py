@@ -48,7 +48,9 @@ class Expansion:
         limits: tuple[float, float],
         columns: Columns,
     ) -> None:
-        self.shape, self.steps = zip(*((own.size, abs(axis.step)) for axis, own in lines), strict=True)
+        self.shape, self.steps = zip(
+            *((own.size, abs(axis.step)) for axis, own in lines), strict=True
+        )
         self.limits, self.columns, self.half_cell = limits, columns, min(self.steps) / 2
         self.shift = heights.min() + self.half_cell
         count = _term_count(*limits)
@@ -117,7 +119,9 @@ class Expansion:
         half_bends, slopes = np.diff(slopes) / 2, slopes[:, :-1]
         areas = np.cumsum(slopes + half_bends, axis=1) - (slopes + half_bends)
         table = np.stack([areas, slopes, half_bends], axis=-1)
-        table[..., 0] -= _core.Convolution.terms(table, self._places(np.array([self.columns.reference])))
+        table[..., 0] -= _core.Convolution.terms(
+            table, self._places(np.array([self.columns.reference]))
+        )
         return table
 
     def sheet_terms(self, x: Array, rough: bool = False) -> Array:

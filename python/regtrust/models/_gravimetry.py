@@ -9,7 +9,7 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits, finite_vector, number
-from regtrust._base.operators import Operator, orthonormalize
+from regtrust._base.operators import Operator, compose, from_tree
 from regtrust.models import _chebyshev
 from regtrust.models._base import DIRECT_ENTRIES, LinearizedModel
 from regtrust.models._quadrature import Quadrature
@@ -68,12 +68,22 @@ class Gravimetry(LinearizedModel):
         if low_rank := self._low_rank(np.abs(rule.to_points(x) - self._H)):
             proxies, basis, mixing = low_rank
             return Operator.from_factors(basis, mixing, self._rows(proxies, x))
-        J = _core.LogDerivative(self._H).assemble_on_tree(self._tree, rule.sources(x), rule.weights)
-        return Operator(
-            (self._targets.size, x.size),
-            lambda v: J.apply(rule.to_points(v)),
-            lambda w: rule.to_nodes(J.apply_adjoint(w)),
-            dense=lambda: self.jacobian(x),
+        kernel, sources, m = _core.LogDerivative(self._H), rule.sources(x), self._targets.size
+
+        def dense() -> Array:
+            check_dense_fits(m, rule.points.size)
+            return kernel.assemble(self._targets, sources, rule.weights)
+
+        J = kernel.assemble_on_tree(self._tree, sources, rule.weights)
+        at_points = from_tree(J, (m, rule.points.size), dense)
+        if not rule.gauss:
+            return at_points
+        return compose(
+            at_points,
+            (m, x.size),
+            lambda A, v: A @ rule.to_points(v),
+            lambda A, w: rule.to_nodes(w @ A),
+            rule.to_nodes,
         )
 
     def _low_rank(self, depths: Array) -> tuple[Array, Array, Array] | None:
@@ -90,7 +100,7 @@ class Gravimetry(LinearizedModel):
             return None
         found = self._bases.get(rank)
         if found is None:
-            polynomials = _chebyshev.lagrange(rank, low, high, self._targets[0])
-            found = (_chebyshev.nodes(rank, low, high)[None], *orthonormalize(polynomials))
+            basis = _chebyshev.orthonormal(rank, low, high, self._targets[0])
+            found = (_chebyshev.nodes(rank, low, high)[None], *basis)
             self._bases = dict([*list(self._bases.items())[-1:], (rank, found)])
         return found

@@ -9,7 +9,7 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits, finite_vector, ordered
-from regtrust._base.operators import Operator
+from regtrust._base.operators import Operator, from_tree
 from regtrust.models._base import DIRECT_ENTRIES
 from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
 
@@ -75,5 +75,4 @@ class GravityProfile(Interface):
         if self._direct:
             return None
         J = _core.Strip().assemble_on_tree(self._tree, *self._sheets(x))
-        shape = (self._targets.shape[1], x.size)
-        return Operator(shape, J.apply, J.apply_adjoint, dense=lambda: self.jacobian(x))
+        return from_tree(J, (self._targets.shape[1], x.size), lambda: self.jacobian(x))

@@ -79,7 +79,9 @@ class Lattice:
         weights = []
         for (axis, cells), home, at in zip(self.lines, self.home, self.positions, strict=True):
             knots, at = 1.0 * cells[home[part, None] + _STENCIL], at[part] + cells[0]
-            weights.append(lagrange_weights(*((knots, at) if even else map(axis.nodes, (knots, at)))))
+            weights.append(
+                lagrange_weights(*((knots, at) if even else map(axis.nodes, (knots, at))))
+            )
         return (weights[0][:, :, None] * weights[1][:, None, :]).reshape(len(weights[0]), -1)
 
     def _build_sampler(self, stencil: Array) -> Any:
@@ -88,7 +90,9 @@ class Lattice:
         nodes = np.add.outer(self.home[0] * self.shape[1] + self.home[1], offsets)
         if np.array_equal(nodes, np.arange(self.source.size)[:, None]):
             return None
-        weights = np.ones(nodes.shape) if self.on_nodes else self._stencil_weights(slice(None), False)
+        weights = (
+            np.ones(nodes.shape) if self.on_nodes else self._stencil_weights(slice(None), False)
+        )
         return sparse_rows(weights, nodes, self.source.size)
 
     def _expand(self, x: Array) -> Expansion:
@@ -167,7 +171,10 @@ class Lattice:
         def rough(detail: Detail) -> Operator:
             return operator(expansion.rough.sums(detail if len(detail) == 2 else (1, 1)), few())
 
-        J, few = operator(expansion.exact, terms), cache(lambda: expansion.sheet_terms(depths, True))
+        J, few = (
+            operator(expansion.exact, terms),
+            cache(lambda: expansion.sheet_terms(depths, True)),
+        )
         J.rough = rough
         return J
 

@@ -64,5 +64,8 @@ class Rim:
     def collect(self, fields: Array) -> Array:
         """The adjoint of `add`."""
         return np.ravel(
-            [self.weights[0] @ field.reshape(self.shape)[self.window] @ self.weights[1].T for field in fields]
+            [
+                self.weights[0] @ field.reshape(self.shape)[self.window] @ self.weights[1].T
+                for field in fields
+            ]
         )
