@@ -28,6 +28,10 @@ _SMOOTH = (
     "The misfit is {} smooth{}, and {:.2g} times its scatter from point to point. Look at plot(). "
     "Check the model, its Jacobian, the bounds and the norm, and try another start. {}"
 )
+_UNMOVED = (
+    "The start already fitted the data about as well, so x says little more than x0. "
+    "Check sigma, and that the model responds to x there; or try another start."
+)
 _TAKEN = "It was taken for correlated noise; if it is, noise='correlated' says so."
 _IGNORED = "If it is correlated noise, std() is too small without noise='correlated'."
 _MOSTLY_SMOOTH = 0.6  # Of the misfit's square, which is then 1.6 times its scatter.
@@ -44,11 +48,13 @@ def cautions(setup: Setup, point: Point, kind: Any, sigma: float, success: bool)
     problem, found = setup.problem, list(_of_the_prior(setup, kind, success))
     if success:
         found += [*_of_the_misfit(problem, point), *_of_the_bounds(problem, point)]
-        found += _of_the_start(problem, point, sigma) if kind != "none" else []
+        if kind != "none" and problem.first is not None:
+            start = problem.point(problem.first.x, problem.first.predicted)
+            found += of_the_start(start.misfit, point.misfit, sigma)
         found += _of_the_levels(problem)
         if kind == "none" or looks_like_parameters(problem):
             found += _of_the_parameters(problem, point)
-    wild, used = int(problem.wild.sum()), int(problem.likelihood.present.sum())
+    wild, used = np.count_nonzero(problem.wild), np.count_nonzero(problem.likelihood.present)
     if wild >= max(_MANY_WILD * (wild + used), _FEWEST_WILD):
         found.append(
             f"{wild} of {wild + used} data were left out as wild. See result.outliers: if they are "
@@ -60,17 +66,21 @@ def cautions(setup: Setup, point: Point, kind: Any, sigma: float, success: bool)
 
 def _of_the_misfit(problem: Problem, point: Point) -> Iterator[str]:
     """By von Neumann's ratio, along each axis of each set, past any correlation that was named."""
-    likelihood, data = problem.likelihood, problem.weighted(problem.data)
-    spread = norm(data - data.mean()) or (problem.first.misfit if problem.first else 0.0)
+    likelihood = problem.likelihood
+    if problem.m + 2 <= _CHANCE**2:  # So few may be anything by chance.
+        return
+    data = problem.weighted(problem.data)
+    spread = norm(data - data.sum() / data.size) or (problem.first.misfit if problem.first else 0.0)
     plain = problem.weighted(point.predicted - problem.data).reshape(1 + problem.complex, -1)
     for k, (own, place) in enumerate(likelihood.used()):
-        rows = plain[:, place] if own.unasked else own.decorrelate(plain[:, place])
+        grid = rows = plain[:, place] if own.unasked else own.decorrelate(plain[:, place])
         if norm(rows.ravel()) <= max(_EXACT * spread, problem.rounding):
             continue
-        grid = np.full((len(rows), own.present.size), np.nan)
-        grid[:, own.present] = rows
-        grid = grid.reshape(len(rows), *own.layout)
-        share = max(_smooth_share(grid, axis) for axis in range(1, grid.ndim))
+        if rows.shape[1] < own.present.size:
+            grid = np.full((len(rows), own.present.size), np.nan)
+            grid[:, own.present] = rows
+        grid = grid.reshape(1, len(rows), *own.layout)
+        share = max(float(_smooth_shares(grid, axis)[0]) for axis in range(2, grid.ndim))
         if share > (_MOSTLY_SMOOTH if own.coupled else _PARTLY_SMOOTH):
             where = f" in set {k + 1}" * (len(likelihood.sets) > 1)
             ratio = 1 / math.sqrt(max(1 - share, 1e-12))
@@ -79,14 +89,25 @@ def _of_the_misfit(problem: Problem, point: Point) -> Iterator[str]:
             yield _SMOOTH.format(degree, where, ratio, advice).strip()
 
 
-def _smooth_share(grid: Array, axis: int) -> float:
-    """One less the scatter's square over the mean square; 0 if chance could give as much."""
-    steps = np.diff(grid, axis=axis).ravel()
-    steps, values = steps[~np.isnan(steps)], grid[~np.isnan(grid)]
-    if not steps.size:
-        return 0.0
-    share = 1 - (norm(steps) / norm(values)) ** 2 * values.size / (2 * steps.size)
-    return share if share * math.sqrt(steps.size + 3) > _CHANCE else 0.0
+def may_be_smooth(residuals: Array) -> Array:
+    """For rows of data along one axis, which have NaN where they are omitted."""
+    return _smooth_shares(residuals, 1) > 0
+
+
+def _smooth_shares(grids: Array, axis: int) -> Array:
+    """For each, one less the scatter's square over the mean square; 0 if chance could give it."""
+    lines = grids.swapaxes(1, axis) if axis > 1 else grids
+    (steps, pairs), (values, count) = map(_squares, (lines[:, 1:] - lines[:, :-1], grids))
+    shares = 1 - steps / values * count / (2 * pairs)
+    return np.where(shares * np.sqrt(pairs + 3) > _CHANCE, shares, 0.0)
+
+
+def _squares(grids: Array) -> tuple[Array, Any]:
+    """The sum of each one's squares, and how many are not NaN."""
+    squares = np.square(grids).reshape(len(grids), -1)
+    if not math.isnan((sums := np.add.reduce(squares, 1)).sum()):
+        return sums, np.float64(squares.shape[1])
+    return np.nansum(squares, axis=1), (squares == squares).sum(axis=1)
 
 
 def pull_on_bounds(problem: Problem, point: Point) -> tuple[int, float]:
@@ -142,14 +163,9 @@ def _of_the_levels(problem: Problem) -> Iterator[str]:
             )
 
 
-def _of_the_start(problem: Problem, point: Point, sigma: float) -> Iterator[str]:
-    if problem.first is not None:
-        start = problem.point(problem.first.x, problem.first.predicted)
-        if start.misfit**2 - point.misfit**2 <= DECISIVE * sigma**2:
-            yield (
-                "The start already fitted the data about as well, so x says little more than x0. "
-                "Check sigma, and that the model responds to x there; or try another start."
-            )
+def of_the_start(first: float, last: float, sigma: float) -> list[str]:
+    """Given the misfits of x0 and of x."""
+    return [_UNMOVED] if first**2 - last**2 <= DECISIVE * sigma**2 else []
 
 
 def _of_the_prior(setup: Setup, kind: Any, success: bool) -> Iterator[str]:

@@ -9,16 +9,18 @@ import math
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from regtrust._driver import soundings
 from regtrust._driver.result import Result
 from regtrust._driver.solve import solve
 from regtrust._driver.uncertainty import CHANGED, Uncertainty
 from regtrust._iteration.status import Status
+from regtrust.models import Conductivity
 
 _CHUNK_SECONDS = 0.1  # Long beside the cost of sending a chunk, short enough to balance the load.
 _LARGEST_CHUNK = 512
@@ -34,6 +36,8 @@ def solve_many(
     **options: Any,
 ) -> list[Result]:
     """Solves one problem per dataset, and returns the results in order. See `solve_iter`."""
+    if type(model) is Conductivity and isinstance(datasets, Iterator):  # To be solved side by side.
+        datasets = list(map(_snapshot, datasets))
     return list(solve_iter(model, datasets, x0, executor=executor, **options))
 
 
@@ -60,7 +64,7 @@ def solve_iter(
         raise TypeError(f"executor must be an Executor or a Dask Client, not {executor!r}")
     options["x0"] = x0
     if executor is None:
-        results: Iterator[Result] = (_solve_one(model, dataset, options) for dataset in datasets)
+        results = _here(model, datasets, options)
     else:
         results = _on_executor(executor, model, map(_snapshot, datasets), options)
     if not progress:
@@ -69,6 +73,31 @@ def solve_iter(
 
     total = len(datasets) if hasattr(datasets, "__len__") else None  # type: ignore[arg-type]
     return iter(tqdm(results, total=total, desc="regtrust", unit=" problems"))
+
+
+def _here(model: Any, datasets: Iterable[Any], options: dict[str, Any]) -> Iterator[Result]:
+    """Only datasets that are all there already are read ahead."""
+    at_hand = isinstance(datasets, Sequence) or type(datasets) is np.ndarray
+    size = _LARGEST_CHUNK if at_hand and soundings.plain_options(model, options) else 1
+    unread = iter(datasets)
+    while chunk := list(itertools.islice(unread, size)):
+        yield from (
+            _solve_all(model, chunk, options)
+            if size > 1
+            else [_solve_one(model, chunk[0], options)]
+        )
+
+
+def _solve_all(model: Any, chunk: list[Any], options: dict[str, Any]) -> Iterator[Result]:
+    filled = soundings.plain_options(model, options)
+    found = soundings.solve_soundings(model, chunk, filled) if filled else [None] * len(chunk)
+    for dataset, own in zip(chunk, found, strict=True):
+        if own is None:
+            yield _solve_one(model, dataset, options)
+        else:
+            result, copied = own
+            result._uncertainty = partial(_again, model, copied, options, result.x.copy())
+            yield result
 
 
 def _snapshot(dataset: Any) -> Any:
@@ -120,7 +149,7 @@ def _failed(model: Any, dataset: Any, options: dict[str, Any], error: BaseExcept
 
 
 def _again(model: Any, dataset: Any, options: dict[str, Any], x: Any) -> Uncertainty:
-    """A result from another process comes without its problem, so its errors solve that again."""
+    """A result from another process, or found beside others, has no problem, so that is redone."""
     result = _solve_one(model, dataset, options | {"callback": None})
     if not np.linalg.norm(result.x - x) <= _SAME * np.linalg.norm(x):
         raise ValueError(CHANGED)
@@ -131,7 +160,7 @@ def _solve_chunk(
     model: Any, chunk: list[Any], options: dict[str, Any]
 ) -> tuple[list[Result], float]:
     start = time.perf_counter()
-    results = [_solve_one(model, dataset, options) for dataset in chunk]
+    results = list(_solve_all(model, chunk, options))
     return results, (time.perf_counter() - start) / len(chunk)
 
 

@@ -22,6 +22,8 @@ _AXES = {
     "longitude": ("X", "longitude"),
     "latitude": ("Y", "latitude"),
 }
+_NUMBER = "%.12g"
+_CSV_ROWS = 50_000  # As text they take some megabytes.
 _NETCDF_OVERHEAD = 1 << 16  # Bytes, more than the headers of any file of ours.
 
 
@@ -63,9 +65,26 @@ def check_output(
 def write_csv(path: PathLike, frames: Iterable[Any]) -> None:
     with replacing(path) as temporary, open(temporary, "w", newline="") as file:
         for k, frame in enumerate(frames):
-            frame.to_csv(
-                file, header=k == 0, index=False, float_format="%.12g", lineterminator="\n"
+            numeric = frame.shape[1] > 1 and all(own in (float, np.int64) for own in frame.dtypes)
+            (frame[:0] if numeric else frame).to_csv(
+                file, header=k == 0, index=False, float_format=_NUMBER, lineterminator="\n"
             )
+            for first in range(0, len(frame) * numeric, _CSV_ROWS):
+                file.write(_as_text(frame[first : first + _CSV_ROWS]))
+
+
+def _as_text(frame: Any) -> str:
+    """What pandas writes for numbers, in a tenth of its time."""
+    columns = [values.to_numpy() for _, values in frame.items()]
+    return "\n".join(map(",".join, zip(*map(_words, columns), strict=True))) + "\n"
+
+
+def _words(values: Array) -> list[str]:
+    """Each is formatted once, since positions and depths repeat."""
+    form = "%d" if values.dtype.kind == "i" else _NUMBER
+    bits, places = np.unique(values.view(np.int64), return_inverse=True)
+    text = f"{form}," * bits.size % tuple(bits.view(values.dtype).tolist())
+    return np.array(text.replace("nan", "").split(","), object)[places].tolist()
 
 
 def write_netcdf(

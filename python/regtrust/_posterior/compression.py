@@ -14,7 +14,7 @@ from regtrust._base.arrays import Array, norm
 from regtrust._base.operators import Jacobian, Operator, scale, to_dense
 from regtrust._priors.base import Gaussian
 
-_FEW_ROWS = 16  # Up to here, finding fewer costs more than it saves.
+FEW_ROWS = 16  # Up to here, finding fewer costs more than it saves.
 _FEW_COLUMNS = 100  # Up to here, a sketch takes about as many products as J has columns.
 _ROUNDING = 1e-14
 _SPARE = 6  # Random probes that must find nothing new; one fails to with a chance of 1e-6.
@@ -57,7 +57,7 @@ def compress(
         rest, (*_, reduce, expand) = found.rest + norm(residual - inside @ left) ** 2, found
         return Compressed(*found[:2], rest, lambda v: reduce(left @ v), lambda w: expand(w) @ left)
     m, n = J.shape
-    if m <= min(_FEW_ROWS, most):
+    if m <= min(FEW_ROWS, most):
         return Compressed(to_dense(J), residual, 0.0)
     basis: Array | None
     if n <= min(_FEW_COLUMNS, most):

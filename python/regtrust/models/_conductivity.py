@@ -63,8 +63,8 @@ class Conductivity(Model):
         return Meter(self._coils, self._reading, self._thicknesses.min(initial=math.inf))
 
     @cached_property
-    def _uniform_response(self) -> Array:
-        return self(np.full(self._shape, _TYPICAL)) / _TYPICAL
+    def _uniform_response(self) -> list[float]:
+        return (self(np.full(self._shape, _TYPICAL)) / _TYPICAL).tolist()
 
     def __call__(self, x: Any) -> Array:
         return self._respond(x)[0].copy()
@@ -84,13 +84,13 @@ class Conductivity(Model):
         return last[1]
 
     def _uniform_ground(self, data: Array) -> Array:
-        response, level = self._uniform_response, _TYPICAL
-        if data.size == response.size:
-            usable = data.ravel() > 0
-            level = float(data.ravel()[usable].dot(response[usable]) / (response**2).dot(usable))
-        return np.full(
-            self._shape, min(level, self._meter.most_conductive) if level > 0 else _TYPICAL
-        )
+        response, overlap, square = self._uniform_response, 0.0, 0.0
+        if data.size == len(response):
+            for reading, own in zip(data.real.ravel().tolist(), response, strict=True):
+                if reading > 0:
+                    overlap, square = overlap + reading * own, square + own * own
+        level = min(overlap / square, self._meter.most_conductive) if overlap > 0 else _TYPICAL
+        return np.array([level] * self._shape[0])
 
 
 def _checked(name: Any) -> _coils.Coil:

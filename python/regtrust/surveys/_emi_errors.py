@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from regtrust import solve_iter
+from regtrust import solve_many
 from regtrust._base.arrays import Array
 from regtrust.models import Conductivity
 
@@ -51,7 +50,7 @@ class Errors:
         return np.where(possible, 1 / np.maximum(self.share * sizes, self.least), 0)
 
 
-def pooled(model: Conductivity, readings: Array, typical: float, executor: Any) -> float:
+def pooled(model: Conductivity, readings: Array, typical: float) -> float:
     """The relative noise, from a sample of soundings that each estimate their own."""
     rich = readings[(readings > 0).sum(axis=1) > 1]
     count = min(len(rich), 8 + len(rich) // 8, _SAMPLE)
@@ -59,7 +58,7 @@ def pooled(model: Conductivity, readings: Array, typical: float, executor: Any) 
     datasets = [
         {"data": row, "weights": np.where(row > 0, 1 / np.fmax(row, typical), 0)} for row in sample
     ]
-    results = solve_iter(model, datasets, executor=executor, noise="white")
+    results = solve_many(model, datasets, noise="white")
     levels = np.array([own.sigma for own in results if own.success])
     if levels.size == 0:
         return USUAL

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from regtrust import Result, solve_iter
+from regtrust import solve_many
 from regtrust._base.arrays import Array
 from regtrust.models import Conductivity
 from regtrust.norms import Covariance
-from regtrust.surveys import _emi_errors, _investigation, _messages
+from regtrust.surveys import _emi_errors, _investigation, _messages, _workers
 from regtrust.surveys._earth import Earth
+from regtrust.surveys._emi_errors import Errors
 from regtrust.surveys._emi_job import Job
 from regtrust.surveys._layers import Layers, Part
 
-_BATCH_SECONDS = 0.2  # Results are gathered for so long, since arrays of them are quicker to store.
-_BLOCK = 1024  # Soundings whose weights are worked out together.
+# Soundings that take about a tenth of a second: side by side, and one at a time.
+_QUICK_BLOCK, _SLOW_BLOCK = 1024, 32
+_FEWEST_BLOCKS = 16
 
 
 class Independent:
@@ -32,64 +33,70 @@ class Independent:
         coils, interfaces = list(map(str, soundings.coils)), job.design.interfaces(soundings)
         self._smooth = Conductivity(coils, interfaces, reading=soundings.reading)
         if errors.estimated:
-            share = _emi_errors.pooled(self._smooth, self._readings, errors.typical, job.executor)
+            share = _emi_errors.pooled(self._smooth, self._readings, errors.typical)
             errors = replace(errors, share=share)
         self.errors = errors
         self.report: dict[str, Any] = {}
 
     def run(self, store: Callable[[Part], None]) -> None:
-        """Stores parts in order, and on any interruption what is finished."""
-        job, plain = self._job, self._job.design.is_plain
-        results: Any = solve_iter(
-            self._smooth if plain else _Sounding(job.earth),
-            self,
-            executor=job.executor,
-            noise="white",
-            method=job.method,
-            progress=job.progress,
-            **({} if plain else {"norm": Covariance(np.eye(job.earth.size))}),
+        """Stores parts in order, each as soon as it is finished."""
+        from tqdm.auto import tqdm
+
+        job, count = self._job, len(self._readings)
+        quick = job.design.is_plain and job.method == "auto"
+        # A small survey is cut finer, so that every worker has some.
+        size = min(
+            _QUICK_BLOCK if quick else _SLOW_BLOCK, max(count // _FEWEST_BLOCKS, _SLOW_BLOCK)
         )
-        batch: list[Result] = []
-        first, due = 0, 0.0
-        try:
-            with closing(results):
-                for result in results:
-                    batch.append(result)
-                    if time.monotonic() > due:
-                        store(self._part(first, batch))
-                        first, batch = first + len(batch), []
-                        due = time.monotonic() + _BATCH_SECONDS
-        finally:
-            if batch:
-                store(self._part(first, batch))
+        model, interfaces = (
+            self._smooth if job.design.is_plain else None,
+            job.design.interfaces(job.soundings),
+        )
+        shared = (model, interfaces, job.earth, self.errors, job.method, job.uncertainty)
+        blocks = (_Block(k, self._readings[k : k + size], *shared) for k in range(0, count, size))
+        shown = tqdm(total=count, desc="regtrust", unit=" problems", disable=not job.progress)
+        with closing(_workers.in_order(blocks, job.executor)) as parts, shown:
+            for part in parts:
+                store(part)
+                shown.update(part.rows.size)
 
-    def __len__(self) -> int:
-        return len(self._readings)
 
-    def __iter__(self) -> Iterator[dict[str, Any]]:
-        """The datasets of `solve_iter`."""
-        for first in range(0, len(self), _BLOCK):
-            block = self._readings[first : first + _BLOCK]
-            priors: list[dict[str, Array]] = [{}] * len(block)
-            if not self._job.design.is_plain:
-                priors = [{"x0": own, "reference": own} for own in self._job.earth.uniform(block)]
-            for data, weights, prior in zip(block, self.errors.weights(block), priors, strict=True):
-                yield {"data": data, "weights": weights, "sigma": 1.0, **prior}
+@dataclass(eq=False)
+class _Block:
+    """Consecutive soundings. A worker returns their layers, which weigh far less than results."""
 
-    def _part(self, first: int, results: list[Result]) -> Part:
-        job, rows = self._job, first + np.arange(len(results))
-        x = np.array([own.x for own in results])
-        if job.design.is_plain:
-            interfaces = np.tile(job.design.interfaces(job.soundings), (len(x), 1))
-            layers = Layers(x, interfaces, np.array([own.predicted for own in results]))
+    first: int
+    readings: Array
+    smooth: Conductivity | None  # The model, if the layers are plain.
+    interfaces: Array
+    earth: Earth
+    errors: Errors
+    method: Any
+    uncertainty: bool
+
+    def __call__(self) -> Part:
+        weights, earth = self.errors.weights(self.readings), self.earth
+        datasets = [
+            {"data": data, "weights": own, "sigma": 1.0}
+            for data, own in zip(self.readings, weights, strict=True)
+        ]
+        if self.smooth:
+            results = solve_many(self.smooth, datasets, noise="white", method=self.method)
+            x, predicted = (
+                np.array([getattr(own, k) for own in results]) for k in ("x", "predicted")
+            )
+            layers = Layers(x, np.tile(self.interfaces, (len(x), 1)), predicted)
         else:
-            layers = job.earth.layers(x)
-        if job.uncertainty:
-            u = job.earth.coordinates(x) if job.design.is_plain else x
-            layers = _appraised(job.earth, layers, u, self.errors.weights(self._readings[rows]))
+            for dataset, start in zip(datasets, earth.uniform(self.readings), strict=True):
+                dataset["x0"] = dataset["reference"] = start
+            norm = Covariance(np.eye(earth.size))
+            results = solve_many(_Sounding(earth), datasets, noise="white", norm=norm)
+            layers = earth.layers(x := np.array([own.x for own in results]))
+        if self.uncertainty:
+            layers = _appraised(earth, layers, earth.coordinates(x) if self.smooth else x, weights)
         failed = next((own for own in results if not own.success), None)
         why = "" if failed is None else _messages.retold(failed, "", has_sigma=False).strip()
-        statuses = [own.status for own in results]
+        rows, statuses = self.first + np.arange(len(x)), [own.status for own in results]
         return Part(rows, layers, statuses, sum(own.nit for own in results), why)
 
 

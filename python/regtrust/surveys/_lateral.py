@@ -6,15 +6,15 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, ndtr, stdtrit
-from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from regtrust import Status
 from regtrust._base.arrays import Array
+from regtrust._base.threads import one_blas_thread
 from regtrust.surveys import _investigation, _spikes, _tiles, _workers
 from regtrust.surveys._coupled import Survey
 from regtrust.surveys._coupling import Coupling, Fit
@@ -47,7 +47,7 @@ class Lateral:
         # The first steps would spread a spike over the survey, so it counts only for the misfit.
         missing = np.isnan(readings) | _spikes.find(points, readings, job.errors.typical)
         self._survey = Survey(job.earth, np.where(missing, 0, readings), missing, points)
-        with _one_blas_thread():
+        with one_blas_thread():  # The products are too thin to gain from more.
             self._choice = Fit.choosing(
                 self._sample(), job.errors, edges=job.design.norm != "smooth"
             )
@@ -133,13 +133,8 @@ class _Task:
 
     def __call__(self) -> _Solution:
         start = self.survey.earth.uniform(self.survey.readings) + self.shape
-        with _one_blas_thread():
+        with one_blas_thread():
             return _solution(Fit.under(self.survey, self.coupling, start), self.uncertainty)
-
-
-def _one_blas_thread() -> Any:
-    """The products are too thin to gain from more, which would spin on the cores of other work."""
-    return threadpool_limits(1, "blas")
 
 
 def _solution(fit: Fit, uncertainty: bool) -> _Solution:
