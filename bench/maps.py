@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import argparse
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import regtrust
-from bench.measure import duration, isolated, table, timed
+from bench.measure import ONE_THREAD, duration, isolated, parser_with_release, table, timed
 from regtrust.models import GravityGrid
 
 WIDTH, DENSITY = 40e3, -400
@@ -30,13 +30,27 @@ def basin(n: int, floor: float = 0.0) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return axis, depth, exact + sigma * np.random.default_rng(0).normal(size=depth.shape), sigma
 
 
+def _exact(n: int) -> np.ndarray:
+    axis, depth, *_ = basin(n)
+    return GravityGrid(axis, axis, DENSITY)(depth)
+
+
 def _error(found: np.ndarray, depth: np.ndarray) -> str:
     return f"{np.sqrt(np.mean((found - depth) ** 2)) / np.ptp(depth):.2%}"
 
 
-def invert(n: int) -> tuple[float, str]:
-    axis, depth, data, _ = basin(n)
-    seconds, result = timed(lambda: regtrust.solve(GravityGrid(axis, axis, DENSITY), data))
+def invert(n: int, axes: str = "even") -> tuple[float, str]:
+    """Or "float32" in UTM, or "uneven", with cells that grow by 1% and scatter as much."""
+    east, depth, data, _ = basin(n)
+    north = east
+    if axes == "float32":
+        east, north = ((east + origin).astype(np.float32) for origin in (5e5, 5.4e6))
+    elif axes == "uneven":
+        steps = np.linspace(0.995, 1.005, n) + np.random.default_rng(1).uniform(-0.01, 0.01, (2, n))
+        east, north = WIDTH / n * steps.cumsum(axis=1)
+    if axes != "even":
+        data += GravityGrid(east, north, DENSITY)(depth) - _exact(n)
+    seconds, result = timed(lambda: regtrust.solve(GravityGrid(east, north, DENSITY), data))
     assert result.success
     return seconds, _error(result.x, depth)
 
@@ -54,21 +68,28 @@ def _against_harmonica() -> Iterator[list[Any]]:
         lambda: harmonica.prism_gravity((x, y, 0 * x), prisms, np.full(x.size, DENSITY), "g_z")
     )
     ours, found = timed(lambda: GravityGrid(axis, axis, DENSITY)(depth))
-    yield ["Harmonica's forward run, 100 × 100", duration(theirs), "", ""]
+    yield ["Harmonica's forward run, 100 × 100", duration(theirs), ""]
     difference = np.abs(found - expected).max() / np.abs(expected).max()
     yield [
         "Forward run, 100 × 100",
         f"{duration(ours)} ({theirs / ours:.0f}× faster)",
-        "",
         f"{difference:.0e} from Harmonica",
     ]
+
+
+def _inversions(released: str | None) -> Iterator[list[Any]]:
+    def run(call: str, python: str = sys.executable, **environment: str) -> tuple[float, str]:
+        (seconds, error), peak = isolated(f"maps.invert({call})", python, **environment)
+        return seconds, f"{duration(seconds)}, {peak:.0f} MB, {error}"
+
     for n in (100, 316, 1000):
-        (seconds, error), peak = isolated(f"maps.invert({n})")
+        seconds, cell = run(f"{n}")
+        others = (run(f"{n}, {axes!r}")[0] for axes in ("float32", "uneven"))
         yield [
-            f"Inversion, {n} × {n}",
-            duration(seconds),
-            f"{peak:.0f} MB",
-            f"{error} of the relief",
+            f"{n} × {n}",
+            cell,
+            run(f"{n}", released)[1] if released else "",
+            *(f"{own / seconds:.2f}×" for own in (run(f"{n}", **ONE_THREAD)[0], *others)),
         ]
 
 
@@ -102,15 +123,19 @@ def _with_boreholes(peer: str | None) -> Iterator[list[Any]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_with_release(__doc__)
     parser.add_argument(
         "--invert4geom", metavar="PYTHON", help="an interpreter that has Invert4Geom"
     )
-    peer = parser.parse_args().invert4geom
-    table(["Work", "Time", "Peak memory", "RMS error"], _against_harmonica())
+    arguments = parser.parse_args()
+    table(["Work", "Time", "Largest difference"], _against_harmonica())
+    table(
+        ["Cells", "regtrust", "Released", "One thread", "float32 axes", "Uneven axes"],
+        _inversions(arguments.released),
+    )
     table(
         ["40 × 40, 12 boreholes, a regional plane", "Time", "RMS error, of the relief"],
-        _with_boreholes(peer),
+        _with_boreholes(arguments.invert4geom),
     )
 
 

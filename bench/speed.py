@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-import argparse
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import regtrust
-from bench.measure import duration, isolated, table, timed
+from bench.measure import ONE_THREAD, duration, isolated, parser_with_release, table, timed
 from reference import kernels as twins
 
 SIZES = (64, 300, 1000, 2000, 10_000, 100_000)
 NOISE = 0.01  # Of the data's norm.
+_LARGE = (
+    "The solver's own share with a NumPy model, n = 2,000",
+    "`Gravimetry` 0.005 from the stations, n = 10,000",
+    *("`Gravimetry`, n = 10,000", "n = 100,000", "All threads over one"),
+    *("`GravityProfile`, n = 10,000", "n = 100,000", "All threads over one"),
+)
 
 
-def _setting(n: int) -> tuple[Any, np.ndarray, float, np.ndarray]:
+def setting(n: int) -> tuple[Any, np.ndarray, float, np.ndarray]:
     problem = regtrust.problems.get("P1", n)
     delta = NOISE * float(np.linalg.norm(problem.data))
     return problem, problem.noisy(delta), delta, np.linspace(0, 1, n)
@@ -26,7 +33,7 @@ def _setting(n: int) -> tuple[Any, np.ndarray, float, np.ndarray]:
 
 def ours(n: int, method: str = "auto") -> tuple[float, float]:
     """The time of a solve, with building its model, and its error."""
-    problem, data, delta, s = _setting(n)
+    problem, data, delta, s = setting(n)
     seconds, result = timed(
         lambda: regtrust.solve(
             regtrust.models.Gravimetry(s, s, 0.2), data, problem.x0, delta=delta, method=method
@@ -53,7 +60,7 @@ def profile(n: int) -> tuple[float, float]:
 def _peers(n: int) -> dict[str, tuple[float, float]]:
     from bench import peers
 
-    problem, data, delta, s = _setting(n)
+    problem, data, delta, s = setting(n)
     twin = twins.Gravimetry(s, s, 0.2)
     given = (twin, twin.jacobian, data, problem.x0, delta)
     runs = {
@@ -74,7 +81,7 @@ def _peers(n: int) -> dict[str, tuple[float, float]]:
 def _published_methods() -> Iterator[list[Any]]:
     from reference import methods
 
-    problem, data, delta, s = _setting(1000)
+    problem, data, delta, s = setting(1000)
     twin = twins.Gravimetry(s, s, 0.2)
     for name, options in (
         ("trust-region", {}),
@@ -94,17 +101,56 @@ def _published_methods() -> Iterator[list[Any]]:
         ]
 
 
-def _growth() -> Iterator[list[Any]]:
-    for label, call in (("`Gravimetry`", "speed.ours"), ("`GravityProfile`", "speed.profile")):
-        (small, small_peak), (large, large_peak) = (isolated(f"{call}({n})") for n in SIZES[-2:])
-        single = isolated(f"{call}({SIZES[-1]})", OMP_NUM_THREADS="1")[0]
-        yield [
-            label,
-            f"{duration(small[0])}, {small_peak:.0f} MB",
-            f"{duration(large[0])}, {large_peak:.0f} MB",
-            f"{large[0] / small[0]:.1f}× the time, {large_peak / small_peak:.1f}× the memory",
-            f"{single[0] / large[0]:.2f}×",
-        ]
+def shallow(n: int) -> tuple[float, float]:
+    """The times of a `Gravimetry` solve 0.005 from the stations, and of a `GravityProfile` one."""
+    s, seconds = np.linspace(0, 1, n), []
+    for model, x in (
+        (regtrust.models.Gravimetry(s, s, 0.005), -0.002 * np.sin(9 * s) ** 2),
+        (regtrust.models.GravityProfile(1e5 * s, 1e5 * s, -400), 500 + 200 * np.sin(9 * s) ** 2),
+    ):
+        sigma = 0.01 * (exact := model(x)).std()
+        data = exact + sigma * np.random.default_rng(0).normal(size=n)
+        seconds.append(timed(partial(regtrust.solve, model, data, 0 * s, sigma=sigma))[0])
+    return seconds[0], seconds[1]
+
+
+def own_share(n: int) -> float:
+    """Of a solve with a NumPy model and its dense Jacobian, the time that is spent in neither."""
+    problem, data, delta, s = setting(n)
+    twin, inside = twins.Gravimetry(s, s, 0.2), []
+
+    def clocked(function: Any, x: np.ndarray) -> np.ndarray:
+        start = time.perf_counter()
+        value = function(x)
+        inside.append(time.perf_counter() - start)
+        return value
+
+    def share() -> float:
+        inside.clear()
+        model, jac, start = (
+            partial(clocked, twin),
+            partial(clocked, twin.jacobian),
+            time.perf_counter(),
+        )
+        regtrust.solve(model, data, problem.x0, jac=jac, delta=delta)
+        return 1 - sum(inside) / (time.perf_counter() - start)
+
+    return float(np.median([share() for _ in range(7)]))
+
+
+def _large(python: str) -> list[str]:
+    """The rows of `_LARGE`."""
+    cells = [f"{isolated('speed.own_share(2000)', python)[0]:.0%}"]
+    near, other = isolated("speed.shallow(10_000)", python)[0]
+    cells.append(f"{duration(near)}, {near / other:.1f}× a profile")
+    for call in ("speed.ours", "speed.profile"):
+        runs = [isolated(f"{call}({n})", python) for n in SIZES[-2:]]
+        cells += [f"{duration(seconds)}, {peak:.0f} MB" for (seconds, _), peak in runs]
+        single = isolated(f"{call}({SIZES[-1]})", python, **ONE_THREAD)[0][0]
+        small, large = (own[0][0] for own in runs)
+        cells[-1] += f"; {large / small:.0f}× the time"
+        cells.append(f"{single / large:.2f}×")
+    return cells
 
 
 def _cell(found: tuple[float, float] | None, base: float | None = None) -> str:
@@ -136,12 +182,15 @@ def _plot(results: dict[int, dict[str, tuple[float, float]]], path: str) -> None
 
 
 def main() -> None:
-    from bench import kernels
-
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_with_release(__doc__)
     parser.add_argument("--plot", metavar="FILE")
-    path = parser.parse_args().plot
-    results = {n: {"regtrust": ours(n), **(_peers(n) if n <= 10_000 else {})} for n in SIZES}
+    arguments, results = parser.parse_args(), {}
+    path, released = arguments.plot, arguments.released
+    for n in SIZES:
+        results[n] = {"regtrust": ours(n)}
+        if released:
+            results[n]["Released"] = isolated(f"speed.ours({n})", released)[0]
+        results[n] |= _peers(n) if n <= 10_000 else {}
     names = list(results[SIZES[0]])
     print("Time (relative error), and each time over that of regtrust.")
     table(
@@ -160,7 +209,8 @@ def main() -> None:
     if path:
         _plot(results, path)
     table(["Method, n = 1000", "regtrust", "NumPy twin", "Ratio"], _published_methods())
-    table(["Model", "n = 10,000", "n = 100,000", "Growth", "All threads over one"], _growth())
+    versions = {"regtrust": sys.executable} | ({"Released": released} if released else {})
+    table(["Work", *versions], map(list, zip(_LARGE, *map(_large, versions.values()), strict=True)))
     numpy, own = (
         timed(lambda name=name: subprocess.check_call([sys.executable, "-c", f"import {name}"]), 2)[
             0
@@ -168,7 +218,6 @@ def main() -> None:
         for name in ("numpy", "regtrust")
     )
     print(f"\n`import regtrust` takes {duration(own - numpy)} more than `import numpy`.")
-    kernels.main()
 
 
 if __name__ == "__main__":

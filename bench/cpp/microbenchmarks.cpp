@@ -3,11 +3,15 @@
 #include <benchmark/benchmark.h>
 
 #include "core/cholesky_newton.hpp"
+#include "core/convolution.hpp"
+#include "core/cosines.hpp"
 #include "core/golub_kahan.hpp"
 #include "core/hierarchy.hpp"
 #include "core/laplacian.hpp"
 #include "core/layered_earth.hpp"
 #include "core/ridge.hpp"
+#include "core/screening.hpp"
+#include "core/svd.hpp"
 #include "core/tree.hpp"
 #include "core/truncated_cg.hpp"
 
@@ -145,8 +149,86 @@ void ridge_spectrum(benchmark::State& state) {
   const Vector variances = Vector::Ones(1), data = Vector::Random(rank);
   for (auto _ : state)
     benchmark::DoNotOptimize(
-        Ridges(rows, bands, false).ridge(variances).spectrum(data, data, 0, rank));
+        Ridges(rows, Vector(), bands, false).ridge(variances).spectrum(data, data, 0, rank));
   report(state, "flops", square(rank) * (n + 4.0 * rank / 3));
+}
+
+void prior_screening(benchmark::State& state) {
+  const Index rank = state.range(0), bands = 60, priors = 24;
+  Matrix grams(rank * (rank + 1) / 2, bands);
+  for (Index b = 0; b < bands; ++b) {
+    const Vector column = Vector::Random(rank);
+    for (Index j = 0, at = 0; j < rank; at += rank - j++) {
+      grams.col(b).segment(at, rank - j) = column[j] * column.tail(rank - j);
+    }
+  }
+  const RowMatrix variances = (8 * RowMatrix::Random(priors, bands)).array().exp();
+  const Vector data = 100 * Vector::Random(rank);
+  for (auto _ : state) {
+    benchmark::DoNotOptimize(screen(grams, variances, data, 100, 100, {kNaN, 0, 100}));
+  }
+  report(state, "flops", priors * square(rank) * (bands + 4.0 * rank / 3));
+}
+
+void wide_product(benchmark::State& state) {
+  const Index n = state.range(0);
+  const RowMatrix A = RowMatrix::Random(24, n), B = RowMatrix::Random(n, n);
+  RowMatrix out(24, n);
+  for (auto _ : state) multiply_wide(A, B, out);
+  report(state, "flops", 48 * square(n));
+}
+
+void small_svd(benchmark::State& state) {
+  const Matrix A = Matrix::Random(state.range(0), 4);
+  for (auto _ : state) benchmark::DoNotOptimize(unit_svd(A));
+  report(state, "flops", 6.0 * A.size() * A.cols());
+}
+
+// A real transform of N entries is counted as 2.5 N log2 N operations, as is usual.
+void cosine_analysis(benchmark::State& state) {
+  const Index n = state.range(0), domain = 3 * n / 2;
+  const Cosines cosines({n, n}, {domain, domain}, {domain, domain});
+  const Vector v = Vector::Random(n * n);
+  Vector u(cosines.cols());
+  for (auto _ : state) cosines.apply_adjoint(v, u);
+  report(state, "flops", 2.5 * (n + domain) * domain * std::log2(domain));
+}
+
+// Operations in single precision count half, since twice as many fit in a register.
+template <class T>
+void map_convolution(benchmark::State& state) {
+  const Index n = state.range(0), count = 8;
+  const Matrix spectrum = Matrix::Random(n + 1, n + 1), table = Matrix::Random(3 * 64, count);
+  const Vector masses = Vector::Random(n * n), places = 32 + 32 * masses.array();
+  const std::vector<typename Convolution<T>::Spectra> spectra(count, {spectrum.data(), 1, n + 1, n + 1});
+  const Convolution<T> convolution({n, n}, {2 * n, 2 * n}, spectra, {});
+  const Piecewise terms{table.data(), count, 64, {places.data(), places.size()}};
+  Eigen::Matrix<float, -1, -1, Eigen::RowMajor> tabulated(count, n * n);
+  terms.tabulate(tabulated.data());
+  RowMatrix fields(1, n * n);
+  for (auto _ : state) {
+    if constexpr (std::is_same_v<T, float>) {
+      convolution.convolve(tabulated, masses, fields);
+    } else {
+      convolution.convolve(terms, masses, fields);
+    }
+  }
+  report(state, "flops", (count + 1) * 15 * square(n) * std::log2(2 * n) * sizeof(T) / 8);
+}
+
+void tree_product(benchmark::State& state) {
+  const Gravimetry problem(state.range(0));
+  const auto tree = std::make_shared<Tree>(problem.targets);
+  const LogDerivative kernel{0.001};
+  const TreeMatrix J(kernel, tree, problem.sources, problem.weights);
+  const auto rough = J.rough();
+  Vector out(J.rows());
+  for (auto _ : state) rough->apply(problem.weights, out);
+  const auto own = tree->assign(kernel, problem.sources);
+  double entries = 0;
+  for (size_t b = 0; b < own.size(); ++b) entries += own[b].size() * tree->boxes[b].points.cols();
+  for (const auto& box : tree->boxes) entries += 2 * box.transfer.size();
+  report(state, "read", 4 * entries);
 }
 
 void prism_sum(benchmark::State& state) {
@@ -219,6 +301,13 @@ BENCHMARK(alpha_newton)->Arg(64)->Arg(1000)->UseRealTime();
 BENCHMARK(steihaug_cg)->Arg(64)->Arg(2000)->UseRealTime();
 BENCHMARK(bidiagonalization)->Arg(2000)->UseRealTime();
 BENCHMARK(ridge_spectrum)->Arg(24)->Arg(500)->UseRealTime();
+BENCHMARK(prior_screening)->Arg(24)->UseRealTime();
+BENCHMARK(wide_product)->Arg(2000)->UseRealTime();
+BENCHMARK(small_svd)->Arg(200)->UseRealTime();
+BENCHMARK(cosine_analysis)->Arg(320)->UseRealTime();
+BENCHMARK(map_convolution<float>)->Name("single_convolution")->Arg(320)->UseRealTime();
+BENCHMARK(map_convolution<double>)->Name("double_convolution")->Arg(320)->UseRealTime();
+BENCHMARK(tree_product)->Arg(100000)->UseRealTime();
 BENCHMARK(mesh_hierarchy)->Arg(316)->UseRealTime();
 BENCHMARK(mesh_sweep)->Arg(316)->UseRealTime();
 BENCHMARK(mesh_relaxation)->Arg(316)->UseRealTime();

@@ -17,8 +17,9 @@ void bind_dense(py::module_& module) {
       Unlocked());
   module.def("multiply_wide", [](const RowsIn& A, const RowsIn& B) {
     check_size(A.cols(), B.rows());
-    return filled({A.rows(), B.cols()},
-                  [&](double* out) { multiply_wide(A, B, RowMatrix::Map(out, A.rows(), B.cols())); });
+    return filled({A.rows(), B.cols()}, [&](double* out) {
+      multiply_wide(A, B, RowMatrix::Map(out, A.rows(), B.cols()));
+    });
   });
   module.def("unit_svd", [](const Eigen::Ref<const Matrix, 0, Eigen::Stride<-1, -1>>& A) {
     if (A.rows() < A.cols()) throw py::value_error("expected a tall matrix");

@@ -23,7 +23,7 @@ py::tuple to_python(const Fits& fits) {
 }
 
 void bind_fit(py::module_& module) {
-  static PyStructSequence_Field fields[] = {{"alpha", nullptr},  {"score", nullptr},
+  static PyStructSequence_Field fields[] = {{"alpha", nullptr},    {"score", nullptr},
                                             {"variance", nullptr}, {"misfit", nullptr},
                                             {"freedom", nullptr},  {nullptr, nullptr}};
   static PyStructSequence_Desc description{"regtrust._core.Fit", nullptr, fields, 5};
@@ -48,12 +48,15 @@ VectorView view_of(const std::optional<Contiguous>& array, Index size) {
 
 // Returns the best member, all scores, its spectrum and its fits.
 template <class Describe>
-py::tuple choose_among(Index count, const Contiguous& charges, const std::optional<Contiguous>& scales,
+py::tuple choose_among(Index count, const Contiguous& charges,
+                       const std::optional<Contiguous>& scales,
                        const std::optional<Contiguous>& barred, const py::function& is_concentrated,
-                       const NoiseFields& noise, const SearchFields& search, const Describe& describe) {
+                       const NoiseFields& noise, const SearchFields& search,
+                       const Describe& describe) {
   check_size(charges.size(), count);
   if (std::get<0>(search) >= count || !count) throw py::value_error("no such member");
-  Members members{as_vector(charges), view_of(scales, count), view_of(barred, count), {}, 0, {}, {}};
+  Members members{
+      as_vector(charges), view_of(scales, count), view_of(barred, count), {}, 0, {}, {}};
   members.is_concentrated = [&](Index k, double alpha) {
     const Acquired locked;
     const Parking parking;
@@ -91,7 +94,8 @@ RowMatrix choose_for_each(const RowsIn& grams, const RowsIn& data, const RowsIn&
             .spectrum(data.row(k), residuals.row(k), own[4], own[3]);
       };
       members.is_concentrated = [&](Index, double) { return plain = false; };
-      const Choice found = choose(members, {own[0], own[1], own[2], false, lands}, {-1, 0, own[6], own[7]});
+      const Choice found =
+          choose(members, {own[0], own[1], own[2], false, lands}, {-1, 0, own[6], own[7]});
       const Fit& fit = found.fits.fit;
       const Damping damped = damp(found.spectrum, fit.alpha, fit.misfit, own[8], own[9]);
       const double room = std::min(fit.alpha, found.fits.estimated.alpha) / found.spectrum.lowest;
@@ -121,12 +125,15 @@ void bind_spectrum(py::module_& module) {
                     double variance) { return to_python(s.at(alpha, variance)); })
       .def("alpha_for_misfit", &Spectrum::alpha_for_misfit)
       .def("alpha_for_freedom", &Spectrum::alpha_for_freedom)
-      .def("settle", [](const Spectrum& s, const NoiseFields& noise,
-                        double alpha) { return to_python(settle(s, from_fields<Noise>(noise), alpha)); })
-      .def("damp", [](const Spectrum& s, double alpha, double misfit, double q, double least_weight) {
-        const auto [unmade, damping, weight] = damp(s, alpha, misfit, q, least_weight);
-        return py::make_tuple(unmade, damping, weight);
-      });
+      .def("settle",
+           [](const Spectrum& s, const NoiseFields& noise, double alpha) {
+             return to_python(settle(s, from_fields<Noise>(noise), alpha));
+           })
+      .def("damp",
+           [](const Spectrum& s, double alpha, double misfit, double q, double least_weight) {
+             const auto [unmade, damping, weight] = damp(s, alpha, misfit, q, least_weight);
+             return py::make_tuple(unmade, damping, weight);
+           });
 }
 
 }  // namespace
@@ -140,30 +147,34 @@ void bind_evidence(py::module_& module) {
   module.def("choose", [](const std::vector<const Spectrum*>& spectra, const Contiguous& charges,
                           Maybe scales, Maybe barred, const py::function& is_concentrated,
                           const NoiseFields& noise, const SearchFields& search) {
-    return choose_among(spectra.size(), charges, scales, barred, is_concentrated, noise, search,
-                        [&](Members& members) { members.spectrum = [&](Index k) { return *spectra[k]; }; });
+    return choose_among(
+        spectra.size(), charges, scales, barred, is_concentrated, noise, search,
+        [&](Members& members) { members.spectrum = [&](Index k) { return *spectra[k]; }; });
   });
   module.def("choose_for_each", &choose_for_each, Unlocked());
   py::class_<Ridge>(module, "Ridge", py::module_local())
       .def("solve", &Ridge::solve, Unlocked())
       .def("spectrum", &Ridge::spectrum, Unlocked());
   py::class_<Ridges>(module, "Ridges", py::module_local())
-      .def(py::init([](const RowsIn& rows, Maybe base, const Eigen::Ref<const Labels>& bands,
-                       bool precise) {
-        const VectorView view = view_of(base, rows.cols());
-        const Released unlocked;
-        return Ridges(rows, view, bands, precise);
-      }))
+      .def(py::init(
+          [](const RowsIn& rows, Maybe base, const Eigen::Ref<const Labels>& bands, bool precise) {
+            const VectorView view = view_of(base, rows.cols());
+            const Released unlocked;
+            return Ridges(rows, view, bands, precise);
+          }))
       .def_property_readonly("traces", [](const Ridges& own) { return to_numpy(own.traces()); })
       .def("ridge", &Ridges::ridge, Unlocked())
       .def("freedoms", &Ridges::freedoms, Unlocked())
-      .def("choose", [](const Ridges& own, const RowsIn& variances, const VectorIn& data,
-                        const VectorIn& residual, double rest, double size, const Contiguous& charges,
-                        Maybe scales, Maybe barred, const py::function& is_concentrated,
-                        const NoiseFields& noise, const SearchFields& search) {
-        return choose_among(variances.rows(), charges, scales, barred, is_concentrated, noise, search,
-                            [&](Members& members) { own.describe(members, variances, data, residual, rest, size); });
-      });
+      .def("choose",
+           [](const Ridges& own, const RowsIn& variances, const VectorIn& data,
+              const VectorIn& residual, double rest, double size, const Contiguous& charges,
+              Maybe scales, Maybe barred, const py::function& is_concentrated,
+              const NoiseFields& noise, const SearchFields& search) {
+             return choose_among(variances.rows(), charges, scales, barred, is_concentrated, noise,
+                                 search, [&](Members& members) {
+                                   own.describe(members, variances, data, residual, rest, size);
+                                 });
+           });
 }
 
 }  // namespace regtrust

@@ -49,7 +49,8 @@ void bind_models(py::module_& module) {
     if (!points.size() || !others.size()) throw py::value_error("expected points");
     RowMatrix beside;
     const auto basis = filled({others.size(), points.size()}, [&](double* out) {
-      beside = orthonormal_polynomials(points, others, RowMatrix::Map(out, others.size(), points.size()));
+      beside = orthonormal_polynomials(points, others,
+                                       RowMatrix::Map(out, others.size(), points.size()));
     });
     return std::pair(basis, std::move(beside));
   });

@@ -1,12 +1,24 @@
 #include "bindings/common.hpp"
 #include "core/convolution.hpp"
 #include "core/cosines.hpp"
-#include "core/piecewise.hpp"
 
 namespace regtrust {
 namespace {
 
-template <class T>
+using TableAndPlaces = std::pair<Contiguous, Contiguous>;
+using Tabulated = Convolution<float>::Tabulated;
+
+const Tabulated& in_core(const Tabulated& terms) { return terms; }
+
+Piecewise in_core(const TableAndPlaces& terms) {
+  const auto& [table, places] = terms;
+  if (table.ndim() != 3 || table.shape(2) != 3 || table.size() == 0) {
+    throw py::value_error("expected three coefficients for each term and interval");
+  }
+  return {table.data(), table.shape(0), table.shape(1), as_vector(places)};
+}
+
+template <class T, class Terms>
 void bind_convolution(py::module_& module, const char* name) {
   using Own = Convolution<T>;
   using Bands = std::array<std::pair<Labels, RowMatrix>, 2>;
@@ -29,25 +41,24 @@ void bind_convolution(py::module_& module, const char* name) {
         return std::make_unique<Own>(shape, padded, views, resampling);
       }))
       .def("convolve",
-           [](const Own& own, const typename Own::Terms& terms, const VectorIn& masses) {
+           [](const Own& own, const Terms& terms, const VectorIn& masses) {
+             const auto& view = in_core(terms);
              return filled({own.field_count(), own.size()}, [&](double* out) {
-               own.convolve(terms, masses, RowMatrix::Map(out, own.field_count(), own.size()));
+               own.convolve(view, masses, RowMatrix::Map(out, own.field_count(), own.size()));
              });
            })
-      .def("correlate",
-           [](const Own& own, const typename Own::Terms& terms, const RowsIn& fields) {
-             return filled({own.size()}, [&](double* out) {
-               own.correlate(terms, fields, Vector::Map(out, own.size()));
-             });
-           })
-      .def_static("terms", [](const Contiguous& table, const VectorIn& places) {
-        if (table.ndim() != 3 || table.shape(2) != 3 || table.size() == 0) {
-          throw py::value_error("expected three coefficients for each term and interval");
-        }
-        return filled<T>({table.shape(0), places.size()}, [&](T* out) {
-          piecewise(table.data(), table.shape(0), table.shape(1), places, out);
+      .def("correlate", [](const Own& own, const Terms& terms, const RowsIn& fields) {
+        const auto& view = in_core(terms);
+        return filled({own.size()}, [&](double* out) {
+          own.correlate(view, fields, Vector::Map(out, own.size()));
         });
       });
+}
+
+template <class T>
+py::array_t<T> tabulated(const TableAndPlaces& terms) {
+  const Piecewise own = in_core(terms);
+  return filled<T>({own.functions, own.places.size()}, [&](T* out) { own.tabulate(out); });
 }
 
 // Acts on each run of `size` numbers in an array, and gives a row for each.
@@ -66,13 +77,16 @@ void bind_transforms(py::module_& module) {
       .def(py::init<const Cosines::Shape&, const Cosines::Shape&, const Cosines::Shape&>())
       .def("synthesize",
            [](const Cosines& own, const Contiguous& u) {
-             return by_rows(u, own.cols(), own.rows(), [&](auto... all) { own.synthesize(all...); });
+             return by_rows(u, own.cols(), own.rows(),
+                            [&](auto... all) { own.synthesize(all...); });
            })
       .def("analyze", [](const Cosines& own, const Contiguous& v) {
         return by_rows(v, own.rows(), own.cols(), [&](auto... all) { own.analyze(all...); });
       });
-  bind_convolution<double>(module, "Convolution");
-  bind_convolution<float>(module, "SingleConvolution");
+  bind_convolution<double, TableAndPlaces>(module, "Convolution");
+  bind_convolution<float, Tabulated>(module, "SingleConvolution");
+  module.def("tabulated", &tabulated<double>);
+  module.def("tabulated_in_single", &tabulated<float>);
 }
 
 }  // namespace regtrust

@@ -19,7 +19,8 @@ bool is_within_reach(const Fit& fit, const Fit& estimated, const Noise& noise, d
 // The least misfit that the user asks for.
 double least_misfit(const Fit& estimated, const Noise& noise, double size) {
   if (noise.exact) return kLanding * noise.ceiling;
-  const double error = std::sqrt(2 / std::max(size - estimated.freedom, 1.0));  // Of a log variance.
+  const double error =
+      std::sqrt(2 / std::max(size - estimated.freedom, 1.0));  // Of a log variance.
   const bool generous = estimated.variance < square(noise.sigma) * std::exp(-kGenerous * error);
   return noise.lands && generous ? kLanding * noise.sigma * std::sqrt(size) : 0;
 }

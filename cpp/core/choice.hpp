@@ -9,7 +9,8 @@
 
 namespace regtrust {
 
-// Scores are -2 log likelihood. This gap is the 99.9% point of chi-square with one degree of freedom.
+// Scores are -2 log likelihood. This gap is the 99.9% point of chi-square with one degree of
+// freedom.
 inline constexpr double kDecisive = 10.83;
 // An estimate is only as good as its prior. So a given sigma may be met with this many times the
 // parameters that the data support: the first where the estimate has taken a sharp edge for noise,

@@ -28,6 +28,24 @@ void apply_band(const Band& band, const Pair<T>* from, Pair<T>* to) {
   }
 }
 
+using Tabulated = Convolution<float>::Tabulated;
+
+std::pair<Index, Index> sizes_of(const Tabulated& terms) { return {terms.rows(), terms.cols()}; }
+std::pair<Index, Index> sizes_of(const Piecewise& terms) {
+  return {terms.functions, terms.places.size()};
+}
+
+EIGEN_ALWAYS_INLINE Pair<float> term_at(const Tabulated& terms, Index l, Index first, Index count) {
+  return Pair<float>::load(terms.row(l).data() + first, count);
+}
+
+EIGEN_ALWAYS_INLINE Pair<double> term_at(const Piecewise& terms, Index l, Index first,
+                                         Index count) {
+  double values[Pair<double>::kWidth];
+  terms.evaluate(l, first, std::min(count, Pair<double>::kWidth), values);
+  return Pair<double>::load(values, count);
+}
+
 Band transposed(const Band& band, Index columns) {
   Labels first = Labels::Constant(columns, band.starts.size()), last = Labels::Zero(columns);
   const auto for_each_entry = [&](const auto& visit) {
@@ -47,8 +65,7 @@ Band transposed(const Band& band, Index columns) {
 }  // namespace
 
 template <class T>
-Convolution<T>::Convolution(Sizes shape, Sizes padded,
-                            const std::vector<Spectra>& spectra,
+Convolution<T>::Convolution(Sizes shape, Sizes padded, const std::vector<Spectra>& spectra,
                             std::array<std::optional<Resampling>, 2> resampling)
     : shape_(shape),
       fields_(spectra.empty() ? 0 : spectra[0].fields),
@@ -78,12 +95,12 @@ Convolution<T>::Convolution(Sizes shape, Sizes padded,
   parallel_for(spectra.size(), fields_ * padded[0] * count, [&](Index begin, Index end) {
     for (Index l = begin; l < end; ++l) {
       spectra_[l].reserve(fields_ * blocks_[l] * count);
-      prefer_large_pages(spectra_[l].data(), spectra_[l].capacity() * sizeof(LanesOf<T>));
-      spectra_[l].assign(fields_ * blocks_[l] * count, LanesOf<T>::Zero());
+      prefer_large_pages(spectra_[l].data(), spectra_[l].capacity() * sizeof(Gains));
+      spectra_[l].assign(fields_ * blocks_[l] * count, Gains::Zero());
       const double* from = spectra[l].values;
       for (Index h = 0; h < fields_; ++h) {
         for (Index i = 0; i < spectra[l].rows; ++i, from += count) {
-          LanesOf<T>* to = &spectra_[l][(h * blocks_[l] + i / kLanes) * count];
+          Gains* to = &spectra_[l][(h * blocks_[l] + i / kLanes) * count];
           for (Index k = 0; k < count; ++k) to[k][i % kLanes] = scale * from[k];
         }
       }
@@ -104,13 +121,9 @@ typename Convolution<T>::Group Convolution<T>::group(Index first) const {
   std::fill_n(sizes.begin(), fields_, widest);
   total = 0;
   for (const Index blocks : sizes) total += blocks * width_;
-  if (room_size_ < total) {
-    room_.reset(), room_size_ = 0;
-    room_.reset(new Line[total]), room_size_ = total;
-    prefer_large_pages(room_.get(), total * sizeof(Line));
-  }
-  Group found{first, {}, {}};
-  Line* next = room_.get();
+  Group found{first, {}, {}, std::unique_ptr<Line[]>(new Line[total])};
+  Line* next = found.room.get();
+  prefer_large_pages(next, total * sizeof(Line));
   for (Index k = 0; k < static_cast<Index>(sizes.size()); next += sizes[k++] * width_) {
     if (k < terms) found.terms.push_back({next, blocks_[first + k]});
     if (k < fields_) found.fields.push_back({next, widest});
@@ -120,7 +133,7 @@ typename Convolution<T>::Group Convolution<T>::group(Index first) const {
 
 template <class T>
 void Convolution<T>::check(const Terms& terms, Index masses, Index fields, Index columns) const {
-  if (terms.rows() != static_cast<Index>(blocks_.size()) || terms.cols() != size() ||
+  if (sizes_of(terms) != std::pair(static_cast<Index>(blocks_.size()), size()) ||
       masses != size() || fields != fields_ || columns != size()) {
     throw std::invalid_argument("the terms, masses and fields do not fit this convolution");
   }
@@ -147,7 +160,8 @@ void Convolution<T>::gather(int axis, bool masses, const Line* from, Line* to) c
   }
 }
 
-// Of z = a + ib, the transforms of a and b are Z(k) + conj Z(-k) and (Z(k) - conj Z(-k)) / i, halved.
+// Of z = a + ib, the transforms of a and b are Z(k) + conj Z(-k) and (Z(k) - conj Z(-k)) / i,
+// halved.
 template <class T>
 void Convolution<T>::transform_strip(Line* z, Index column, Half half) const {
   const Fourier<T>& fourier = fourier_[0];
@@ -217,10 +231,13 @@ void Convolution<T>::multiply(const Group& group, bool adjoint) const {
         if (block >= half.blocks) continue;
         if (!adjoint) read(half, term);
         for (Index h = 0; h < fields_; ++h) {
-          const LanesOf<T>* gains = &spectra_[group.first + l][(h * half.blocks + block) * count];
+          const Gains* gains = &spectra_[group.first + l][(h * half.blocks + block) * count];
           const Line* from = adjoint ? fields + h * n : term;
           Line* to = adjoint ? term : fields + h * n;
-          const auto filter = [&](Index k, const LanesOf<T>& gain) {
+          const auto filter = [&](Index k, const Gains& stored) {
+            LanesOf<T> gain;
+#pragma omp simd
+            for (Index lane = 0; lane < kLanes; ++lane) gain.data()[lane] = stored.data()[lane];
             const Index at = fourier.place(k);
             to[at] = adjoint && h == 0 ? from[at] * gain : to[at] + from[at] * gain;
           };
@@ -250,16 +267,16 @@ void Convolution<T>::for_each_strip(Index planes, const Body& body) const {
 template <class T>
 void Convolution<T>::convolve(const Terms& terms, const VectorIn& masses, RowsOut fields) const {
   check(terms, masses.size(), fields.rows(), fields.cols());
-  const std::lock_guard lock(busy_);
   const Index rows = shape_[0], cols = shape_[1];
-  for (Index first = 0; first < terms.rows();) {
+  for (Index first = 0; first < static_cast<Index>(blocks_.size());) {
     const Group own = group(first);
     const Index count = own.terms.size();
     for_each_strip(count, [&](Index j, Line* z, Line* cells, Line* strip) {
-      for (Index i = 0; i < rows; ++i) strip[i] = Line::load(masses.data() + i * cols + j, cols - j);
+      for (Index i = 0; i < rows; ++i)
+        strip[i] = Line::load(masses.data() + i * cols + j, cols - j);
       for (Index l = 0; l < count; ++l) {
-        const T* term = terms.row(first + l).data() + j;
-        for (Index i = 0; i < rows; ++i) cells[i] = strip[i].each(Line::load(term + i * cols, cols - j));
+        for (Index i = 0; i < rows; ++i)
+          cells[i] = strip[i].each(term_at(terms, first + l, i * cols + j, cols - j));
         spread(0, true, cells, z);
         transform_strip(z, j, own.terms[l]);
       }
@@ -282,9 +299,8 @@ void Convolution<T>::convolve(const Terms& terms, const VectorIn& masses, RowsOu
 template <class T>
 void Convolution<T>::correlate(const Terms& terms, const RowsIn& fields, VectorOut masses) const {
   check(terms, masses.size(), fields.rows(), fields.cols());
-  const std::lock_guard lock(busy_);
   const Index rows = shape_[0], cols = shape_[1];
-  for (Index first = 0; first < terms.rows();) {
+  for (Index first = 0; first < static_cast<Index>(blocks_.size());) {
     const Group own = group(first);
     const Index count = own.terms.size();
     for_each_strip(fields_, [&](Index j, Line* z, Line* cells, Line*) {
@@ -304,9 +320,8 @@ void Convolution<T>::correlate(const Terms& terms, const RowsIn& fields, VectorO
       for (Index l = 0; l < count; ++l) {
         restore_strip(own.terms[l], j, z);
         gather(0, true, z, cells);
-        const T* term = terms.row(first + l).data() + j;
         for (Index i = 0; i < rows; ++i) {
-          strip[i] = strip[i] + cells[i].each(Line::load(term + i * cols, cols - j));
+          strip[i] = strip[i] + cells[i].each(term_at(terms, first + l, i * cols + j, cols - j));
         }
       }
       for (Index i = 0; i < rows; ++i) strip[i].store(to + i * cols, cols - j);

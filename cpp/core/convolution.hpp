@@ -7,11 +7,12 @@
 
 #include <array>
 #include <memory>
-#include <mutex>
 #include <optional>
+#include <type_traits>
 #include <vector>
 
 #include "fourier.hpp"
+#include "piecewise.hpp"
 
 namespace regtrust {
 
@@ -29,8 +30,11 @@ struct Resampling {
 template <class T>
 class Convolution {
  public:
-  using Rows = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-  using Terms = Eigen::Ref<const Rows>;
+  // Single precision is for many products, and so has its terms tabulated, a row for each. In
+  // double precision they would take more memory than all else, and are evaluated as they are
+  // needed.
+  using Tabulated = Eigen::Ref<const Eigen::Matrix<float, -1, -1, Eigen::RowMajor>>;
+  using Terms = std::conditional_t<std::is_same_v<T, float>, Tabulated, Piecewise>;
   using Sizes = std::array<Index, 2>;
 
   // Those of one term, for each field, at the frequencies from 0 to half of the padded sizes. The
@@ -46,7 +50,7 @@ class Convolution {
   Index size() const { return shape_[0] * shape_[1]; }
   Index field_count() const { return fields_; }
 
-  // `terms` and `fields` have a flattened plane in each row.
+  // `fields` has a flattened plane in each row.
   void convolve(const Terms& terms, const VectorIn& masses, RowsOut fields) const;
   void correlate(const Terms& terms, const RowsIn& fields, VectorOut masses) const;  // The adjoint.
 
@@ -64,6 +68,7 @@ class Convolution {
   struct Group {
     Index first;
     std::vector<Half> terms, fields;
+    std::unique_ptr<Line[]> room;
   };
 
   Group group(Index first) const;
@@ -71,7 +76,9 @@ class Convolution {
   // To the even cells with their padding, for the masses or else for the fields' adjoint; and back.
   void spread(int axis, bool masses, const Line* from, Line* to) const;
   void gather(int axis, bool masses, const Line* from, Line* to) const;
-  double nanoseconds(int axis) const { return 1.5 * fourier_[axis].nanoseconds() + 8 * shape_[axis]; }
+  double nanoseconds(int axis) const {
+    return 1.5 * fourier_[axis].nanoseconds() + 8 * shape_[axis];
+  }
   template <class Body>
   void for_each_strip(Index planes, const Body& body) const;
   void transform_strip(Line* line, Index column, Half half) const;
@@ -84,11 +91,9 @@ class Convolution {
   std::array<std::optional<Resampling>, 2> resampling_;
   std::array<Resampling, 2> adjoints_;
   std::vector<Index> blocks_;  // Of each term.
-  std::vector<std::vector<LanesOf<T>>> spectra_;  // For each term: by field, block and frequency.
-
-  mutable std::mutex busy_;
-  mutable std::unique_ptr<Line[]> room_;  // Fresh memory for each product costs page faults.
-  mutable Index room_size_ = 0;
+  // For each term: by field, block and frequency. Their rounding is far under the terms' own error.
+  using Gains = Eigen::Array<float, kLanes, 1>;
+  std::vector<std::vector<Gains>> spectra_;
 };
 
 }  // namespace regtrust

@@ -76,7 +76,8 @@ struct Bundle {
 
 }  // namespace
 
-Cosines::Axis::Axis(Index size, Index domain, Index kept) : size(size), domain(domain), kept(kept), fourier(domain) {
+Cosines::Axis::Axis(Index size, Index domain, Index kept)
+    : size(size), domain(domain), kept(kept), fourier(domain) {
   for (Index j = (domain - size) / 2; j < (domain + size) / 2; ++j) {
     places.push_back(j % 2 ? domain - 1 - j / 2 : j / 2);
   }
@@ -122,7 +123,8 @@ Cosines::Cosines(const Shape& grid, const Shape& domain, const Shape& kept) {
     throw std::invalid_argument("the grid and its domain need the same axes");
   }
   for (size_t k = 0; k < grid.size(); ++k) {
-    if (std::min(grid[k], kept[k]) < 1 || std::max(grid[k], kept[k]) > domain[k]) throw std::invalid_argument("the grid does not fit");
+    if (std::min(grid[k], kept[k]) < 1 || std::max(grid[k], kept[k]) > domain[k])
+      throw std::invalid_argument("the grid does not fit");
     axes_.emplace_back(grid[k], domain[k], kept[k]);
     size_ *= grid[k], modes_ *= kept[k];
   }

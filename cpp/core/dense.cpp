@@ -3,6 +3,7 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "lanes.hpp"
 #include "parallel.hpp"
 
 namespace regtrust {
@@ -63,6 +64,32 @@ bool factor_corner(Eigen::Ref<Matrix> A) {
     if (!factor_columns<1>(A, j)) return false;
   }
   return true;
+}
+
+// As many sums as there are registers to hold them.
+constexpr Index kTileHeight = 6, kTileVectors = kLanesOf<double> < 8 ? 2 : 4;
+constexpr Index kTileWidth = kTileVectors * kLanesOf<double>;
+
+// A tile of `out` gains the product of a's columns and b's rows. Each has its own stride.
+void add_tile(const double* a, Index a_stride, const double* b, Index b_stride, Index depth,
+              double* out, Index out_stride) {
+  using Lanes = LanesOf<double>;
+  const auto at = [&](Index i, Index j) {
+    return Lanes::Map(out + i * out_stride + j * kLanesOf<double>);
+  };
+  Lanes sums[kTileHeight][kTileVectors];
+  for (Index i = 0; i < kTileHeight; ++i) {
+    for (Index j = 0; j < kTileVectors; ++j) sums[i][j] = at(i, j);
+  }
+  for (Index k = 0; k < depth; ++k, a += a_stride, b += b_stride) {
+    for (Index j = 0; j < kTileVectors; ++j) {
+      const Lanes row = Lanes::Map(b + j * kLanesOf<double>);
+      for (Index i = 0; i < kTileHeight; ++i) sums[i][j] += a[i] * row;
+    }
+  }
+  for (Index i = 0; i < kTileHeight; ++i) {
+    for (Index j = 0; j < kTileVectors; ++j) at(i, j) = sums[i][j];
+  }
 }
 
 }  // namespace
@@ -144,12 +171,28 @@ RowMatrix Cholesky::solve(const RowsIn& right) const {
 }
 
 void multiply_wide(const RowsIn& A, const RowsIn& B, RowsOut out) {
-  constexpr Index kColumns = 192;  // Many beside the cost of packing A.
+  // A task reads a few rows of B at a time along its own columns, as the prefetcher likes.
+  constexpr Index kDepth = 16, kColumns = 8 * kTileWidth;
+  const Index tiles = (A.rows() + kTileHeight - 1) / kTileHeight;
+  Matrix padded = Matrix::Zero(tiles * kTileHeight, A.cols());
+  padded.topRows(A.rows()) = A;
   const auto multiply = [&](Index begin, Index end) {
-    const Index first = begin * kColumns, count = std::min(end * kColumns, B.cols()) - first;
-    out.middleCols(first, count).noalias() = A * B.middleCols(first, count);
+    const Index first = begin * kColumns, last = std::min(end * kColumns, B.cols());
+    const Index whole = (last - first) / kTileWidth * kTileWidth, left = last - first - whole;
+    RowMatrix sums = RowMatrix::Zero(padded.rows(), whole);
+    for (Index k = 0; k < B.rows(); k += kDepth) {
+      const Index depth = std::min(kDepth, B.rows() - k);
+      for (Index j = 0; j < whole; j += kTileWidth) {
+        for (Index i = 0; i < padded.rows(); i += kTileHeight) {
+          add_tile(&padded(i, k), padded.rows(), B.row(k).data() + first + j, B.outerStride(),
+                   depth, &sums(i, j), whole);
+        }
+      }
+    }
+    out.middleCols(first, whole) = sums.topRows(A.rows());
+    out.middleCols(first + whole, left).noalias() = A * B.middleCols(first + whole, left);
   };
-  parallel_for((B.cols() + kColumns - 1) / kColumns, 0.06 * A.size() * kColumns, multiply);
+  parallel_for((B.cols() + kColumns - 1) / kColumns, 0.05 * padded.size() * kColumns, multiply);
 }
 
 double dot(const VectorIn& a, const VectorIn& b) {

@@ -46,7 +46,7 @@ class Cholesky {
   Matrix factor_;
 };
 
-// out = AB, for a B with many columns.
+// out = AB, for an A of few rows. Unlike a library's product, it makes no copy of B.
 void multiply_wide(const RowsIn& A, const RowsIn& B, RowsOut out);
 
 double dot(const VectorIn& a, const VectorIn& b);

@@ -79,7 +79,8 @@ Eigen::VectorXi minimum_degree_order(Index size, const Pairs& pairs) {
 
 bool is_line(Index size, const Pairs& pairs) {
   bool ordered = pairs.rows() == size - 1;
-  for (Index e = 0; ordered && e < size - 1; ++e) ordered = pairs(e, 0) == e && pairs(e, 1) == e + 1;
+  for (Index e = 0; ordered && e < size - 1; ++e)
+    ordered = pairs(e, 0) == e && pairs(e, 1) == e + 1;
   return ordered;
 }
 

@@ -123,7 +123,8 @@ void prefer_large_pages([[maybe_unused]] void* start, [[maybe_unused]] size_t by
 #ifdef MADV_HUGEPAGE
   constexpr std::uintptr_t kLarge = 2 << 20;
   const auto first = reinterpret_cast<std::uintptr_t>(start), skipped = -first % kLarge;
-  if (bytes > skipped + kLarge) madvise(reinterpret_cast<void*>(first + skipped), bytes - skipped, MADV_HUGEPAGE);
+  if (bytes > skipped + kLarge)
+    madvise(reinterpret_cast<void*>(first + skipped), bytes - skipped, MADV_HUGEPAGE);
 #endif
 }
 

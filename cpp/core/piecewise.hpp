@@ -6,26 +6,33 @@
 namespace regtrust {
 
 // table[function][interval] has the coefficients of 1, f and f^2, for the share f of the interval
-// that lies before a place. Interval k starts at k, and the outer ones go on. `out` gets a row for
-// each function.
-template <class T>
-void piecewise(const double* table, Index functions, Index intervals, const VectorIn& places,
-               T* out) {
-  parallel_for(places.size(), 2.0 * functions, [&](Index begin, Index end) {
-    Labels starts(end - begin);
-    Vector shares(end - begin);
-    for (Index i = begin; i < end; ++i) {
-      const auto k = static_cast<Index>(places[i] > 0 ? std::min(places[i], intervals - 1.0) : 0);
-      starts[i - begin] = 3 * k, shares[i - begin] = places[i] - k;
+// that lies before a place. Interval k starts at k, and the outer ones go on.
+struct Piecewise {
+  const double* table;
+  Index functions, intervals;
+  VectorView places;
+
+  // One function, at `count` places from the `first` on.
+  template <class T>
+  void evaluate(Index function, Index first, Index count, T* __restrict out) const {
+    const double *own = table + 3 * intervals * function, *at = places.data() + first;
+    const double last = intervals - 1;
+    for (Index i = 0; i < count; ++i) {
+      const int k = static_cast<int>(at[i] > 0 ? (at[i] < last ? at[i] : last) : 0);
+      const double share = at[i] - k;
+      out[i] = own[3 * k] + share * (own[3 * k + 1] + share * own[3 * k + 2]);
     }
-    for (Index l = 0; l < functions; ++l) {
-      T* row = out + l * places.size() + begin;
-      for (Index i = 0; i < end - begin; ++i) {
-        const double* own = table + 3 * intervals * l + starts[i];
-        row[i] = own[0] + shares[i] * (own[1] + shares[i] * own[2]);
+  }
+
+  // All of them, with a row for each.
+  template <class T>
+  void tabulate(T* out) const {
+    parallel_for(places.size(), 2.0 * functions, [&](Index begin, Index end) {
+      for (Index l = 0; l < functions; ++l) {
+        evaluate(l, begin, end - begin, out + l * places.size() + begin);
       }
-    }
-  });
-}
+    });
+  }
+};
 
 }  // namespace regtrust

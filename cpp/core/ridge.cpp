@@ -33,13 +33,29 @@ struct Sorted {
   // So many columns from this place in the order on, each times the root of its base.
   void gather(const RowsIn& rows, const VectorIn& base, Index first, Index count,
               Matrix& out) const {
+    if (!count) return;
     const Index* columns = order.data() + first;
     Vector scales = Vector::Ones(count);
     for (Index j = 0; j < count && base.size(); ++j) scales[j] = base[columns[j]];
     scales = scales.cwiseSqrt();
-    for (Index i = 0; i < rows.rows(); ++i) {
-      const double* row = rows.row(i).data();
-      for (Index j = 0; j < count; ++j) out(i, j) = scales[j] * row[columns[j]];
+    // Where they are consecutive, as on a line, whole tiles are transposed in registers.
+    constexpr Index kSide = kLanesOf<double>;
+    const Index tiled = columns[count - 1] - columns[0] < count ? count / kSide * kSide : 0;
+    for (Index i = 0; i < rows.rows(); i += kSide) {
+      const Index height = std::min(kSide, rows.rows() - i);
+      Tile<double> tile;
+      Index j = 0;
+      for (; j < tiled && i + kSide <= out.rows(); j += kSide) {
+        for (Index k = 0; k < kSide; ++k) {
+          const auto own = LanesOf<double>::Map(rows.row(i + k % height).data() + columns[j]);
+          tile.col(k) = own * LanesOf<double>::Map(&scales[j]) * double(k < height);
+        }
+        tile.transposeInPlace();
+        out.block<kSide, kSide>(i, j) = tile;
+      }
+      for (; j < count; ++j) {
+        for (Index k = i; k < i + height; ++k) out(k, j) = scales[j] * rows(k, columns[j]);
+      }
     }
   }
 
@@ -181,7 +197,8 @@ Vector Ridges::freedoms(const VectorIn& variances, double alpha) const {
   Vector taken = Vector::Zero(band_count_);
   if (!grams_.size()) {
     const RowMatrix solved = own.solve(alpha, columns_.transpose());
-    for (Index j = 0; j < bands_.size(); ++j) taken[bands_[j]] += solved.row(j).dot(columns_.col(j));
+    for (Index j = 0; j < bands_.size(); ++j)
+      taken[bands_[j]] += solved.row(j).dot(columns_.col(j));
     return taken.cwiseProduct(variances);
   }
   const RowMatrix inverse = own.solve(alpha, RowMatrix::Identity(size_, size_));

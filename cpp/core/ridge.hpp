@@ -27,8 +27,8 @@ class Ridges {
   Ridges(const RowsIn& rows, const VectorIn& base, const Eigen::Ref<const Labels>& bands,
          bool precise);
 
-  const Vector& traces() const { return traces_; }  // Of each band's Gram matrix.
-  Ridge ridge(const VectorIn& variances) const;     // One for each band.
+  const Vector& traces() const { return traces_; }                 // Of each band's Gram matrix.
+  Ridge ridge(const VectorIn& variances) const;                    // One for each band.
   Vector freedoms(const VectorIn& variances, double alpha) const;  // What each band takes.
 
   // Gives `members` the priors that are the rows of `variances`. It refers to all its arguments.

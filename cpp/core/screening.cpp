@@ -161,15 +161,19 @@ Matrix screen(const MatrixIn& grams, const RowsIn& variances, const VectorIn& da
           held[done] = held_score(objective) + determinants[done];
           best_free = best_free.min(free[done]), best_held = best_held.min(held[done]);
         }
-        // A lower alpha can only raise the determinant, and cannot take the objective under the rest.
+        // A lower alpha can only raise the determinant, and cannot take the objective under the
+        // rest.
         const Priors& reached = determinants[done - 3];
         open = (least_free + reached < best_free).any() ||
                (is_given && (least_held + reached < best_held).any());
       }
       for (Index k = 0; k < std::min(kPriors, count - first); ++k) {
-        // The freedom is the determinant's slope. Past its limit the scores end, and could be lower.
+        // The freedom is the determinant's slope. Past its limit the scores end, and could be
+        // lower.
         Index allowed = 1;
-        const auto freedom = [&](Index at) { return determinants[at][k] - determinants[at - 1][k]; };
+        const auto freedom = [&](Index at) {
+          return determinants[at][k] - determinants[at - 1][k];
+        };
         while (allowed < done && freedom(allowed) < std::log(2.0) * noise.most_freedom) ++allowed;
         double score = least_between(free, k, allowed);
         for (Index at = allowed; at < std::min(allowed + 1, done); ++at) {

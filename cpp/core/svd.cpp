@@ -66,11 +66,13 @@ UnitSvd unit_svd(Matrix A) {
   const Vector values = turned.topRows(n).colwise().norm();
   std::vector<Index> order(n);
   std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return values[a] > values[b]; });
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index a, Index b) { return values[a] > values[b]; });
   for (Index k = 0; k < n; ++k) {
     const Index j = order[k];
     out.values[k] = values[j], out.Vt.row(k) = turned.col(j).tail(n);
-    for (Index i = 0; i < n && values[j] > 0; ++i) out.U.col(k) += turned(i, j) / values[j] * A.col(i);
+    for (Index i = 0; i < n && values[j] > 0; ++i)
+      out.U.col(k) += turned(i, j) / values[j] * A.col(i);
   }
   return out;
 }

@@ -152,7 +152,8 @@ void TreeMatrix::apply_adjoint(const Blocks& blocks, const VectorIn& w, VectorOu
       for (Index b = piece; b < size(); b += kPieces) {
         const auto own = values.segment(tree_->boxes[b].offset, blocks[b].rows());
         for_each_run(runs_[b], [&](Index column, Index first, Index count) {
-          sum.segment(first, count).noalias() += blocks[b].middleCols(column, count).transpose() * own;
+          sum.segment(first, count).noalias() +=
+              blocks[b].middleCols(column, count).transpose() * own;
         });
       }
     }
@@ -173,7 +174,8 @@ void TreeMatrix::apply_to_rows(const RowsIn& v, bool adjoint, RowsOut out) const
     const Index begin = v.rows() * k / pieces, count = v.rows() * (k + 1) / pieces - begin;
     if (!count) return;
     const RowMatrix in = v.middleRows(begin, count).transpose();
-    RowMatrix values = adjoint ? tree_->ascend<RowMatrix>(in) : RowMatrix::Zero(tree_->point_count, count);
+    RowMatrix values =
+        adjoint ? tree_->ascend<RowMatrix>(in) : RowMatrix::Zero(tree_->point_count, count);
     RowMatrix result = RowMatrix::Zero(out.cols(), count);
     for (Index b = 0; b < size(); ++b) {
       auto own = values.middleRows(tree_->boxes[b].offset, blocks_[b].rows());

@@ -53,9 +53,11 @@ class Tree {
     for (const Box& box : boxes) {
       auto own = values.middleRows(box.offset, box.points.cols());
       if (box.parent >= 0) {
-        own.noalias() += box.transfer * values.middleRows(boxes[box.parent].offset, box.transfer.cols());
+        own.noalias() +=
+            box.transfer * values.middleRows(boxes[box.parent].offset, box.transfer.cols());
       }
-      for (Index i = box.begin; box.leaf && i < box.end; ++i) out.row(order[i]) = own.row(i - box.begin);
+      for (Index i = box.begin; box.leaf && i < box.end; ++i)
+        out.row(order[i]) = own.row(i - box.begin);
     }
   }
   template <class Values, class In>
@@ -63,7 +65,8 @@ class Tree {
     Values values = Values::Zero(point_count, w.cols());
     for (auto box = boxes.rbegin(); box != boxes.rend(); ++box) {
       auto own = values.middleRows(box->offset, box->points.cols());
-      for (Index i = box->begin; box->leaf && i < box->end; ++i) own.row(i - box->begin) = w.row(order[i]);
+      for (Index i = box->begin; box->leaf && i < box->end; ++i)
+        own.row(i - box->begin) = w.row(order[i]);
       if (box->parent < 0) continue;
       values.middleRows(boxes[box->parent].offset, box->transfer.cols()).noalias() +=
           box->transfer.transpose() * own;

@@ -64,6 +64,16 @@ def test_each_node_may_have_its_own_ground():
     )
 
 
+@pytest.mark.parametrize("size", [2, 50])
+def test_the_factor_of_a_line(size):
+    random, pairs = np.random.default_rng(0), np.arange(size - 1)[:, None] + [0, 1]
+    weights, ground = 10 ** random.uniform(-2, 2, size - 1), 10 ** random.uniform(-4, 1, size)
+    expected = np.linalg.inv(graphs.laplacian(size, pairs, weights, ground))
+    assert (
+        relative(covariance_of(_core.Laplacian(pairs, weights, ground).factor()), expected) < 1e-9
+    )
+
+
 def test_a_factor_keeps_a_ground_that_is_lost_in_rounding():
     _, pairs = scattered(100, 2)
     found = _core.Laplacian(100, pairs, np.full(len(pairs), 1e12), 1e-12).factor()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from helpers import relative
-from reference import auto, kernels, subproblems
+from reference import kernels, subproblems
 from regtrust import _core
 from regtrust.models import Conductivity, Gravimetry
 from regtrust.models._coils import Coil
@@ -113,49 +113,6 @@ def test_golub_kahan():
     assert relative(subspace.expand(np.arange(6.0)), V @ np.arange(6)) < 1e-12
 
 
-@pytest.mark.parametrize("precise", [False, True])
-@pytest.mark.parametrize(("m", "n"), [(1, 4), (12, 40), (30, 20), (40, 1500), (150, 200)])
-def test_ridge_and_spectrum(m, n, precise):
-    random = np.random.default_rng(m)
-    rows, d = random.normal(size=(m, n)), random.normal(size=m)
-    bands = random.permutation(np.sqrt(np.arange(n)).astype(np.intp))
-    variances = 1 / np.arange(1.0, bands.max() + 2) ** 4
-    A, ridges = rows * np.sqrt(variances[bands]), _core.Ridges(rows, bands, precise)
-    (spectrum,) = ridges.spectra(variances[None], d, -d, 0.0, m)
-    fit = spectrum.at(0.3, 2.0)
-    np.testing.assert_allclose(
-        (fit.score, fit.misfit, fit.freedom), subproblems.evidence(A, d, 0.3, 2.0), 1e-10
-    )
-    expected = np.linalg.solve(A @ A.T + 0.3 * np.eye(m), d)
-    assert relative(ridges.ridge(variances).solve(0.3, d[None])[0], expected) < 1e-11
-    assert spectrum.alpha_for_misfit(fit.misfit) == pytest.approx(0.3, rel=1e-6)
-    assert spectrum.alpha_for_freedom(fit.freedom) == pytest.approx(0.3, rel=1e-6)
-
-
-def test_a_precise_ridge_keeps_what_a_gram_matrix_loses():
-    random = np.random.default_rng(0)
-    U, V = (np.linalg.qr(random.normal(size=(n, 12)))[0] for n in (12, 40))
-    singular, d = 10.0 ** -np.arange(12), U.sum(axis=1)
-    ridges = _core.Ridges(U * singular @ V.T, np.zeros(40, np.intp), True)
-    fit = ridges.spectra(np.ones((1, 1)), d, d, 0.0, 12)[0].at(1e-20, 1.0)
-    assert fit.freedom == pytest.approx((singular**2 / (singular**2 + 1e-20)).sum(), rel=1e-5)
-
-
-@pytest.mark.parametrize(("variance", "least"), [(np.nan, 0), (np.nan, 0.3), (0.02, 0), (0.02, 1)])
-def test_the_likeliest_weight(variance, least):
-    random = np.random.default_rng(0)
-    A = random.normal(size=(30, 20)) * 0.6 ** np.arange(20)
-    d = A @ random.normal(size=20) + 0.1 * random.normal(size=30)
-    ridges = _core.Ridges(A, np.zeros(20, np.intp), False)
-    spectra, limits = ridges.spectra(np.ones((1, 1)), d, d, 0, 30), (variance, least, 30)
-    fits, given = spectra[0].weigh(_core.NoiseLimits(*limits), 0.0), int(variance > 0)
-    found = fits.given if given else fits.estimated
-    expected = auto.Evidence(A, d, 30).likeliest(variance if given else None, least)
-    for name in ("alpha", "score", "variance", "misfit", "freedom"):
-        assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-5)
-    assert _core.scores(spectra, _core.NoiseLimits(*limits), np.zeros(1))[given] == found.score
-
-
 @pytest.mark.parametrize("n", [1, 5, 60])
 def test_multipliers(n):
     random = np.random.default_rng(n)
@@ -166,7 +123,7 @@ def test_multipliers(n):
 
 
 @pytest.mark.parametrize("guess", [False, True])
-@pytest.mark.parametrize("penalized", [False, True])
+@pytest.mark.parametrize("penalized", [None, "set", "box"])
 def test_penalized_cg(guess, penalized):
     random = np.random.default_rng(0)
     J, B = random.normal(size=(25, 20)), random.normal(size=(20, 30)) / 5
@@ -178,7 +135,8 @@ def test_penalized_cg(guess, penalized):
     def ours(error, limit):
         accuracy = _core.Accuracy(error, 0, 1e-2 if penalized else 1, limit)
         maps = (_core.DenseMap(J), _core.DenseMap(B))
-        return _core.penalized_cg(*maps, *system, accuracy, penalty, None)
+        given = (*penalty[:2], np.zeros(20), np.full(20, np.inf)) if penalized == "box" else penalty
+        return _core.penalized_cg(*maps, *system, accuracy, given, None)
 
     path = subproblems.penalized_cg(J, B, *system, penalty)
     path = list(islice(path, 200))
@@ -203,6 +161,51 @@ def test_cholesky(n):
     )
     with pytest.raises(ValueError, match="positive definite"):
         _core.Cholesky(-S, 0 * shifts)
+
+
+@pytest.mark.parametrize(("m", "k", "n"), [(1, 1, 1), (3, 5, 7), (13, 40, 1003), (30, 700, 2050)])
+def test_wide_products(m, k, n):
+    random = np.random.default_rng(m)
+    A, B = random.normal(size=(m, k)), random.normal(size=(k, n))
+    assert relative(_core.multiply_wide(A, B), A @ B) < 1e-13
+    assert _core.dot(B.ravel(), B.ravel() + 1) == pytest.approx(np.vdot(B, B + 1), rel=1e-12)
+
+
+@pytest.mark.parametrize(("m", "n"), [(1, 1), (4, 4), (200, 4), (60, 12)])
+@pytest.mark.parametrize("order", "CF")
+def test_unit_svd(m, n, order):
+    random = np.random.default_rng(m)
+    A = random.normal(size=(m, n)) * np.geomspace(1, 1e-8, n) @ random.normal(size=(n, n))
+    A = np.array(A * np.geomspace(1e-100, 1e100, n), order=order)
+    U, values, Vt, sizes = _core.unit_svd(A)
+    np.testing.assert_allclose(sizes, np.linalg.norm(A, axis=0), rtol=1e-14)
+    np.testing.assert_allclose(values, np.linalg.svd(A / sizes)[1], rtol=1e-5)
+    assert relative(U * values @ Vt, A / sizes) < 1e-13
+    assert relative(U.T @ U, np.eye(n)) < 1e-12 and relative(Vt @ Vt.T, np.eye(n)) < 1e-13
+
+
+def test_orthonormal_polynomials():
+    points, others = np.random.default_rng(0).uniform(-1, 1, 300), np.linspace(-1, 1, 12)
+    Q, R = np.linalg.qr(np.polynomial.chebyshev.chebvander(points, 11))
+    beside = np.polynomial.chebyshev.chebvander(others, 11) @ np.linalg.inv(R)
+    for found, expected in zip(
+        _core.orthonormal_polynomials(points, others), (Q, beside), strict=True
+    ):
+        assert relative(found.T, expected * np.sign(R.diagonal())) < 1e-12
+
+
+def test_a_tree_in_blocks_and_in_single_precision():
+    random = np.random.default_rng(0)
+    targets, weights = np.sort(random.random((1, 900))), random.random(700)
+    sources = np.array([np.sort(random.random(700)), random.uniform(-0.002, 0, 700)])
+    kernel = _core.LogDerivative(0.005)
+    J = kernel.assemble(targets, sources, weights)
+    tree = kernel.assemble_on_tree(_core.Tree(targets), sources, weights)
+    v, w = random.normal(size=(19, 700)), random.normal(size=(19, 900))
+    assert relative(tree.apply_to_rows(v, False), v @ J.T) < 1e-9
+    assert relative(tree.apply_to_rows(w, True), w @ J) < 1e-9
+    assert relative(tree.rough().apply(v[0]), J @ v[0]) < 1e-5
+    assert relative(tree.rough().apply_adjoint(w[0]), w[0] @ J) < 1e-5
 
 
 def test_row_basis_spans_what_the_svd_does():

@@ -23,7 +23,8 @@ work = lambda: regtrust.subproblem.cholesky_newton(J, J[:, 0], 0.1).step.sum().h
 @pytest.mark.parametrize("build", _core.available)
 def test_each_build_passes_the_kernel_tests(build):
     assert python("from regtrust import _core; print(_core.build)", REGTRUST_ISA=build) == build
-    files = [Path(__file__).with_name(name) for name in ("test_kernels.py", "test_subproblems.py")]
+    names = ("kernels", "subproblems", "evidence", "transforms")
+    files = [Path(__file__).with_name(f"test_{name}.py") for name in names]
     files.append(Path(__file__).parents[1] / "models" / "test_line_models.py")
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files],

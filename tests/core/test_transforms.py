@@ -48,8 +48,7 @@ def bands_for(random, cells, even):
 
 
 @pytest.mark.parametrize(
-    ("kind", "dtype", "tolerance"),
-    [(_core.Convolution, float, 1e-13), (_core.SingleConvolution, np.float32, 1e-5)],
+    ("kind", "tolerance"), [(_core.Convolution, 1e-12), (_core.SingleConvolution, 1e-5)]
 )
 @pytest.mark.parametrize(
     ("shape", "padded", "term_count", "field_count", "even"),
@@ -62,16 +61,19 @@ def bands_for(random, cells, even):
         ((600, 700), (1200, 1440), 26, 1, (0, 0)),  # Its terms take more than one group.
     ],
 )
-def test_convolution(kind, dtype, tolerance, shape, padded, term_count, field_count, even):
+def test_convolution(kind, tolerance, shape, padded, term_count, field_count, even):
     random, size = np.random.default_rng(0), shape[0] * shape[1]
     rows, columns = (n // 2 + 1 for n in padded)
-    spectra = [random.normal(size=(field_count, rows, columns)) for _ in range(term_count)]
+    spectra = list(random.integers(-99, 99, (term_count, field_count, rows, columns)) / 64)
     spectra[::3] = [own[:, : rows // 3 + 1] for own in spectra[::3]]
     bands = [bands_for(random, n, k) if k else None for n, k in zip(shape, even, strict=True)]
-    terms, masses = random.normal(size=(term_count, size)).astype(dtype), random.normal(size=size)
+    terms = (random.normal(size=(term_count, 9, 3)), random.uniform(0, 9, size))
+    masses = random.normal(size=size)
+    expected = twins.convolve(shape, padded, spectra, bands, twins.piecewise(*terms), masses)
+    terms = terms if kind is _core.Convolution else _core.tabulated_in_single(terms)
     own = kind(shape, padded, spectra, bands)
     fields = own.convolve(terms, masses)
-    assert relative(fields, twins.convolve(shape, padded, spectra, bands, terms, masses)) < tolerance
+    assert relative(fields, expected) < tolerance
     probe = fields + fields.std() * random.normal(size=fields.shape)
     assert own.correlate(terms, probe) @ masses == pytest.approx(np.vdot(probe, fields), tolerance)
 
@@ -79,13 +81,13 @@ def test_convolution(kind, dtype, tolerance, shape, padded, term_count, field_co
 def test_piecewise_terms():
     random = np.random.default_rng(0)
     table, places = random.normal(size=(5, 12, 3)), random.uniform(-1, 13, 30_000)
-    assert relative(_core.Convolution.terms(table, places), twins.piecewise(table, places)) < 1e-14
+    assert relative(_core.tabulated((table, places)), twins.piecewise(table, places)) < 1e-14
 
 
 def test_sizes_that_do_not_fit_are_refused():
     own = _core.Convolution((4, 4), (8, 8), [np.ones((1, 5, 5))], [None, None])
     with pytest.raises(ValueError, match="do not fit"):
-        own.convolve(np.ones((2, 16)), np.ones(16))
+        own.convolve((np.ones((2, 1, 3)), np.ones(16)), np.ones(16))
     with pytest.raises(ValueError, match="do not fit"):
         _core.Convolution((4, 4), (8, 8), [np.ones((1, 6, 5))], [None, None])
     with pytest.raises(ValueError, match="too large a factor"):

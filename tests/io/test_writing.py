@@ -4,9 +4,12 @@ import os
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import regtrust
+from regtrust._io.writing import write_csv
 from regtrust.surveys import invert_gravity
 from survey_files import TABLE
 
@@ -76,3 +79,19 @@ def test_an_input_is_known_by_any_of_its_names(survey, monkeypatch):
     for source, out in (("~/in.csv", survey), (survey, "~/in.csv")):
         with pytest.raises(ValueError, match="not be overwritten"):
             invert_gravity(source, -400, out=out)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 60_000])
+def test_numbers_are_written_as_pandas_writes_them(tmp_path, rows):
+    random = np.random.default_rng(0)
+    special = [np.nan, np.inf, -np.inf, 0.0, -0.0, 1e-310, 5.4e6, 0.1]
+    frame = pd.DataFrame(
+        {
+            "count": random.integers(-(2**62), 2**62, rows),
+            "a, b": random.normal(size=rows) * 10.0 ** random.integers(-20, 20, rows),
+            "nan": random.choice(special, rows),
+        }
+    )
+    write_csv(tmp_path / "out.csv", [frame, frame])
+    options = {"index": False, "float_format": "%.12g", "lineterminator": "\n"}
+    assert (tmp_path / "out.csv").read_text() == pd.concat([frame, frame]).to_csv(**options)

@@ -67,6 +67,36 @@ def test_fast_paths_match_the_direct_sum(stations, height, edges):
     assert (pickle.loads(pickle.dumps(model))(x) == model(x)).all()
 
 
+def distorted(axis, kind):
+    step, random = axis[1] - axis[0], np.random.default_rng(axis.size)
+    widths = {
+        "scattered": 1 + random.uniform(-0.04, 0.04, axis.size),
+        "growing": np.linspace(0.96, 1.04, axis.size),
+        "two steps": np.where(np.arange(axis.size) < axis.size / 3, 0.97, 1.015),
+    }
+    if kind == "float32":
+        return (1.0037 * axis + 5.4e6).astype(np.float32).astype(float) - 5.4e6
+    return step * (widths[kind].cumsum() - 1)
+
+
+@pytest.mark.parametrize("kind", ["float32", "scattered", "growing", "two steps"])
+@pytest.mark.parametrize("stations", [None, SCATTERED])
+@pytest.mark.parametrize(("height", "edges"), [(0, "finite"), (0, "extend"), (150, "finite")])
+def test_nearly_even_axes_match_the_direct_sum(kind, stations, height, edges):
+    east, north = distorted(EAST, kind), distorted(NORTH, kind)
+    where = np.reshape(stations or np.meshgrid(east, north), (2, -1))
+    model, direct = (
+        GravityGrid(east, north, -400, stations=own, height=height, edges=edges)
+        for own in (stations, where[:, ::3])
+    )
+    assert model._lattice and not direct._lattice
+    assert relative(model(DEPTH).ravel()[::3], direct(DEPTH)) < 1e-4
+    J, operator, random = model.jacobian(DEPTH), model.linearize(DEPTH), np.random.default_rng(2)
+    v, w = np.sin(E / 300 + N / 400).ravel(), random.normal(size=len(J))
+    assert relative(operator @ v, J @ v) < 2e-3
+    assert w @ (operator @ v) == pytest.approx(v @ (operator.T @ w), rel=1e-9)
+
+
 def test_extended_edges_make_a_slab():
     model = GravityGrid(EAST, NORTH, -300, edges="extend")
     np.testing.assert_allclose(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import os
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ Array = NDArray[Any]
 Shape = tuple[int, ...]
 _FLOAT = np.dtype(float)
 _LONG = 10_000  # From here on BLAS would wake its threads, which then spin beside the core's.
+_MOST_KEPT = 2**19  # Signs, of a byte each, that are kept for the next solve.
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -38,7 +40,24 @@ def dot(a: Array, b: Array) -> float:
 
 def signs(seed: Any, shape: Any) -> Array:
     """Random ones and minus ones."""
-    return np.random.default_rng(seed).integers(0, 2, shape, np.int8) * 2.0 - 1
+    size = math.prod(shape) if isinstance(shape, tuple) else shape
+    return (_kept_bits if isinstance(seed, int) and size < _MOST_KEPT else _bits)(seed, shape) * 1.0
+
+
+def _bits(seed: Any, shape: Any) -> Array:
+    return 2 * np.random.default_rng(seed).integers(0, 2, shape, np.int8) - 1
+
+
+_kept_bits = lru_cache(maxsize=8)(_bits)
+
+
+def mean(vector: Array) -> float:
+    """Without the overhead of `numpy.mean`."""
+    return float(np.add.reduce(vector)) / vector.size
+
+
+def variance(vector: Array) -> float:
+    return norm(vector - mean(vector)) ** 2 / vector.size
 
 
 def to_array(value: Any, name: str, *, allow_complex: bool = False) -> Array:

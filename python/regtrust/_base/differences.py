@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from regtrust._base.arrays import EPSILON, Array, check_dense_fits, norm
+from regtrust._base.arrays import EPSILON, Array, check_dense_fits, mean, norm
 from regtrust._base.rounding import ATTEMPTS, GROWTH, Evaluate, model_error
 
 _T = TypeVar("_T")
@@ -42,21 +42,21 @@ class _Difference(NamedTuple):
         return noise / max(self.change, noise / 2) + min(self.bend, 1) ** 2
 
 
-class Scale(NamedTuple):
-    """Of the data at one point."""
+class Scale:
+    """Of the data at one point, given their signal and their error as a share of that."""
 
-    signal: float
-    error: float  # As a share of that.
-    central: bool
+    def __init__(self, signal: float, error: float, central: bool) -> None:
+        self.signal, self.error, self.central, self.noise = signal, error, central, error * signal
+        self.power = 1 / 3 if central else 1 / 2
+        self.share = error**self.power  # Of the signal, that a step had best change.
+        # The changes that will do, and the one to aim at if a step's does not.
+        self.least, self.most = error**0.7 * signal, math.sqrt(self.share) * signal
+        self.aim = math.sqrt(self.least * self.most)
 
-    @property
-    def power(self) -> float:
-        return 1 / 3 if self.central else 1 / 2
 
-    @property
-    def share(self) -> float:
-        """Of the signal, that a step had best change."""
-        return self.error**self.power
+def _shows(change: float, bend: float, scale: Scale) -> bool:
+    """Whether the second difference stands out from the noise."""
+    return min(bend, 1) * change > _SLACK**2 * scale.noise
 
 
 def complete(tasks: Iterable[Task[Any]], evaluate: Evaluate) -> list[Any]:
@@ -82,14 +82,14 @@ class FiniteDifferences:
     ) -> None:
         """`unit` is the precision of the numbers that the model returns."""
         self.evaluate, self.lower, self.upper = evaluate, lower, upper
-        self._units = np.full(lower.size, unit)  # To which it may round each entry,
-        self._asked = self._units == EPSILON  # and whether that is known.
-        self._data_norm, self._data_spread = norm(data), norm(data - data.mean())
+        self._units = [unit] * lower.size  # To which it may round each entry,
+        self._asked = [unit == EPSILON] * lower.size  # and whether that is known.
+        self._data_norm, self._data_spread = norm(data), norm(data - mean(data))
         self.precision = math.nan  # The model's error over the data's norm, once it is measured.
         self.effects = np.zeros(lower.size)  # The norms of the last Jacobian's columns,
         self.errors = np.zeros(lower.size)  # and their relative errors.
         self._typical = np.zeros(lower.size)  # Sizes found for entries that were too near zero,
-        self._lengths = np.full(lower.size, np.inf)  # and L for those that were too far from it.
+        self._lengths = [math.inf] * lower.size  # and L for those that were too far from it.
         self._idle = np.zeros(lower.size)  # The longest step, where none had any effect.
         self._straight = np.zeros(lower.size)  # Long steps, along which the model was linear.
         self._terms = 0.0  # What cancels in a model of residuals, whose data are all zero.
@@ -97,7 +97,7 @@ class FiniteDifferences:
     def scale(self, x: Array, value: Array, central: bool) -> Scale:
         """The precision is measured where this is first asked for."""
         size = max(norm(value), self._data_norm or self._terms) or 1.0
-        signal = max(norm(value - value.mean()), self._data_spread) if self._data_spread else size
+        signal = max(norm(value - mean(value)), self._data_spread) if self._data_spread else size
         if math.isnan(self.precision):
             error = model_error(self.evaluate, x, value, signal, self.lower, self.upper)
             error = min(error, _NOISIEST * signal)
@@ -108,9 +108,23 @@ class FiniteDifferences:
     def __call__(self, x: Array, value: Array, scale: Scale, lengthen: bool = False) -> Array:
         """With `lengthen`, entries in which the model is linear get nearly exact columns."""
         check_dense_fits(value.size, x.size)
+        known: dict[bytes, Array] = {}
+        J = None if lengthen or scale.central else self._at_once(x, value, scale, known)
+        J = self._by_tasks(x, value, scale, lengthen, known) if J is None else J
+        if not self._data_norm:
+            self._terms = sorted((self.effects * np.abs(x)).tolist())[(x.size - 1) // 2]
+        return J
+
+    def _by_tasks(
+        self, x: Array, value: Array, scale: Scale, lengthen: bool, known: dict[bytes, Array]
+    ) -> Array:
         columns, guess = np.zeros((x.size, value.size)), 1.0
-        free = np.flatnonzero(self.lower < self.upper)
-        rounding = scale.error * scale.signal + EPSILON * norm(self.effects * x)
+        free, rounding = np.flatnonzero(self.lower < self.upper), self._rounding(x, scale)
+
+        def evaluate(points: list[Array]) -> list[Array]:
+            if known and all(own.tobytes() in known for own in points):
+                return [known.pop(own.tobytes()) for own in points]
+            return self.evaluate(points)
 
         def column(j: int) -> Task[Array]:
             found = (yield from self._if_straight(x, value, j, rounding)) if lengthen else None
@@ -127,31 +141,93 @@ class FiniteDifferences:
         rest = np.setdiff1d(free, first) if first.size else free
         for batch in (first, *(rest[k : k + _AT_ONCE] for k in range(0, rest.size, _AT_ONCE))):
             if batch.size:
-                columns[batch] = complete(map(column, batch.tolist()), self.evaluate)
+                columns[batch] = complete(map(column, batch.tolist()), evaluate)
                 guess = self._typical[batch[-1]] or guess
         self.effects = np.linalg.norm(columns, axis=1)
-        if not self._data_norm:
-            self._terms = float(np.quantile(self.effects * np.abs(x), 0.5, method="lower"))
         return columns.T
+
+    def _at_once(
+        self, x: Array, value: Array, scale: Scale, known: dict[bytes, Array]
+    ) -> Array | None:
+        """What the columns' own tasks would find, if each is content with its first step.
+
+        Otherwise None, and what was evaluated is left in `known` for those.
+        """
+        entries, effects = np.abs(x).tolist(), self.effects.tolist()
+        if not (min(entries) > 0 and x.size <= _AT_ONCE and all(self._asked)):
+            return None
+        steps = [
+            self._first_step(*own, scale, 0.0)
+            for own in zip(range(x.size), entries, effects, strict=True)
+        ]
+        if np.count_nonzero(self.upper - x <= steps):
+            return None
+        points = np.repeat(x[None], x.size, axis=0)
+        points.ravel()[:: x.size + 1] += steps
+        values = self.evaluate(list(points))
+        columns = np.array(values) - value
+        changes = np.sqrt(np.add.reduce(columns * columns, 1))
+        for j, (entry, step, change) in enumerate(
+            zip(entries, steps, changes.tolist(), strict=True)
+        ):
+            length = scale.signal * step / change if 0 < change < math.inf else 0.0
+            if not length or self._revised(j, entry, step, change, 0.0, length, scale):
+                known.update(zip(map(np.ndarray.tobytes, points), values, strict=True))
+                return None
+        rounding, lengths = self._rounding(x, scale), points.diagonal() - x
+        self.errors = np.minimum(rounding / np.maximum(changes, rounding / 2) + scale.share, 1.0)
+        self.effects, self._idle[:] = changes / lengths, 0
+        return (columns / lengths[:, None]).T
+
+    def _rounding(self, x: Array, scale: Scale) -> float:
+        return scale.noise + EPSILON * norm(self.effects * x)
+
+    def _longest(self, j: int, entry: float, effect: float, length: float, scale: Scale) -> float:
+        """The step to suit data that change wholly over this length."""
+        if length == math.inf:
+            return length
+        signal, unit = min(effect * length or math.inf, scale.signal), self._units[j] * entry
+        error = min(max(scale.noise / signal, unit / length), _NOISIEST)
+        return max(length * error**scale.power, 4 * unit)
+
+    def _first_step(self, j: int, entry: float, effect: float, scale: Scale, guess: float) -> float:
+        step = scale.share * (max(entry, self._typical.item(j)) or guess)
+        if entry and 0 < step * effect < scale.least < step * effect * GROWTH**2:
+            step = scale.aim / effect
+        return min(step, self._longest(j, entry, effect, self._lengths[j], scale))
+
+    def _revised(
+        self,
+        j: int,
+        entry: float,
+        step: float,
+        change: float,
+        bend: float,
+        length: float,
+        scale: Scale,
+    ) -> tuple[float, float] | None:
+        """A better step, and the entry's length as it is then known; None if this one will do."""
+        shows = _shows(change, bend, scale)
+        # Where the even part is the larger, an entry of zero is at a stationary point.
+        bent = shows and bend > _BENT and (length < entry or bend <= 1)
+        if bent or length < entry:
+            longest = self._longest(j, entry, change / step, length, scale)
+            if step > (2 if bent else _SLACK) * longest:
+                return longest, length
+        if change < scale.least and not (shows or self._is_spent(j, step, change)):
+            return step * scale.aim / max(change, scale.aim / GROWTH), math.inf
+        if change > scale.most:
+            longest = self._longest(j, entry, change / step, length, scale)
+            if step > min(scale.share * entry, 2 * longest):
+                return step * scale.aim / change, self._lengths[j]
+        return None
 
     def _column(
         self, x: Array, value: Array, j: int, scale: Scale, guess: float
     ) -> Task[_Difference]:
-        entry, share, noise = abs(x[j]), scale.share, scale.error * scale.signal
-        least, most = scale.error**0.7 * scale.signal, math.sqrt(share) * scale.signal
-        aim, effect, own = math.sqrt(least * most), self.effects[j], max(entry, self._typical[j])
-
-        def longest(length: float) -> float:
-            if length == math.inf:
-                return length
-            signal = min(effect * length or math.inf, scale.signal)
-            error = min(max(noise / signal, self._units[j] * entry / length), _NOISIEST)
-            return max(length * error**scale.power, 4 * self._units[j] * entry)
-
-        step = share * (own or guess)
-        if entry and 0 < step * effect < least < step * effect * GROWTH**2:
-            step = aim / effect
-        step, short, long, tries = min(step, longest(self._lengths[j])), 0.0, math.inf, []
+        entry, share, sized = abs(x[j]), scale.share, x[j] or self._typical[j]
+        step = self._first_step(j, entry, self.effects[j], scale, guess)
+        short, long, tries = 0.0, math.inf, []
         for attempt in range(ATTEMPTS):
             # Guessed steps are central, so that a gradient that vanishes by symmetry is seen to.
             tried = yield from self._difference(x, value, j, step, scale.central or attempt > 0)
@@ -159,28 +235,21 @@ class FiniteDifferences:
             if not math.isfinite(change) or (lost and step > entry > 0):
                 tried, wanted = tried._replace(bend=1.0), step / GROWTH
             else:
-                effect, length = change / step, scale.signal * step / (change or math.nan)
-                if shows := min(bend, 1) * change > _SLACK**2 * noise:
+                length = scale.signal * step / (change or math.nan)
+                if _shows(change, bend, scale):
                     length = min(length, step / min(bend, _SLACK))
                 if _SLACK * length < entry and not self._asked[j]:
                     yield from self._ask_for_unit(x, value, j)
-                # Where the even part is the larger, an entry of zero is at a stationary point.
-                bent = shows and bend > _BENT and (length < entry or bend <= 1)
-                if (bent or length < entry) and step > (2 if bent else _SLACK) * longest(length):
-                    self._lengths[j], wanted = length, longest(length)
-                elif change < least and not (shows or self._is_spent(j, step, change)):
-                    self._lengths[j], wanted = math.inf, step * aim / max(change, aim / GROWTH)
-                elif change > most and step > min(share * entry, 2 * longest(length)):
-                    wanted = step * aim / change
-                else:
-                    if step > share * entry and (attempt or not own) and change and bend < 1:
+                if not (revised := self._revised(j, entry, step, change, bend, length, scale)):
+                    if step > share * entry and (attempt or not sized) and change and bend < 1:
                         self._typical[j] = step / share
                     break
+                wanted, self._lengths[j] = revised
             tries.append(tried)
             short, long = (step, long) if wanted > step else (short, step)
             step = wanted if short < wanted < long else math.sqrt(short * long)
         else:
-            tried = min(tries, key=lambda own: own.error(noise))
+            tried = min(tries, key=lambda own: own.error(scale.noise))
         far = 0.0 if tried.change else self._idle[j]
         # An amplitude that has left zero may have woken it.
         if far and (yield from self._difference(x, value, j, far, False)).change:

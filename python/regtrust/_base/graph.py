@@ -71,8 +71,12 @@ class Graph(NamedTuple):
         degrees = np.bincount(self.pairs.ravel(), minlength=self.size)
         return self.at_nodes(values, values) / np.maximum(degrees, 1)
 
+    def differences(self, x: Array) -> Array:
+        ends = x[self.pairs]
+        return ends[:, 0] - ends[:, 1]
+
     def steepness(self, x: Array) -> Array:
-        return self.around(np.subtract(*x[self.pairs.T]) ** 2)
+        return self.around(self.differences(x) ** 2)
 
     def blur(self, length: float) -> Callable[[Array], Array]:
         """(I + length²·L)⁻² on the last axis: a hill with a deviation of twice so many links."""

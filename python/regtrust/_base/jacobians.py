@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, NoJacobian, Shape, check_dense_fits, require
+from regtrust._base.arrays import Array, NoJacobian, Shape, check_dense_fits, dot, require
 from regtrust._base.operators import Jacobian, Operator
 
 # Below this many entries, building the matrix is cheaper than setting up a fast form.
@@ -62,7 +62,7 @@ def check_finite(J: Jacobian, name: str = "jac") -> None:
     """Operators check each product instead."""
     if isinstance(J, np.ndarray):
         # A sum keeps any NaN, and for a large matrix a product is the fastest sum.
-        total = np.vdot(J, J) if J.size < 1e4 else (J @ np.ones(J.shape[1])).sum()
+        total = dot(flat := J.ravel("K"), flat) if J.size < 1e4 else (J @ np.ones(J.shape[1])).sum()
         if not abs(total) < _LARGEST ** (1 + (J.size < 1e4)):
             _check_entries(J, name)
 

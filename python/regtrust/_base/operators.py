@@ -52,9 +52,14 @@ class Operator:
 
     @classmethod
     def from_factors(cls, left: Array, mixing: Array, right: Array) -> Operator:
+        def forward(v: Array) -> Array:
+            if v.ndim > 1:
+                return left.T @ (mixing @ (right @ v))
+            return dense_map(left).apply_adjoint(mixing @ dense_map(right).apply(v))
+
         return cls(
             (left.shape[1], right.shape[1]),
-            lambda v: left.T @ (mixing @ (right @ v)),
+            forward,
             lambda w: w @ left.T @ mixing @ right,
             factors=(left, mixing, right),
             blocks=True,

@@ -23,10 +23,9 @@ class Redundancy:
         self._differences = differences
         self._rank = 0  # Once shown. What is redundant in a model is so everywhere.
 
-    def removed(self, J: Array, x: Array, scale: Scale) -> Array:
+    def removed(self, J: Array, seen: Resolved, x: Array, scale: Scale) -> Array:
         """J, without the directions along which the model turns out not to change."""
         own = self._differences
-        seen = Resolved.of(J, own.errors)
         for k in reversed(range(max(self._rank, 1), seen.values.size)):
             value, direction = seen.values[k], seen.Vt[k] / seen.sizes
             if value > norm(seen.Vt[k] * own.errors) ** 0.5:  # It keeps half of J's digits.

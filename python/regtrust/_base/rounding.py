@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,13 +26,13 @@ def model_error(
 ) -> float:
     """Its norm, or 0 if it is harmless. `signal` is the norm of what x can change in the data."""
     signs = np.where(upper - x >= x - lower, 1.0, -1.0)
-    direction, least = signs * np.random.default_rng(0).uniform(0.5, 1, x.size), math.inf
+    direction, least = signs * _shares(x.size), math.inf
     # Entries next to zero give no length to go by, so a second try moves all alike.
     for lengths in (np.abs(x), np.ones(x.size)):
         step, short, long = 1e-4 * direction * lengths, 0.0, math.inf
         for _ in range(ATTEMPTS if step.any() else 0):
             even = (x + step) - x  # So that rounding leaves the points evenly spaced.
-            (ahead,) = evaluate([np.clip(x + even, lower, upper)])
+            (ahead,) = evaluate([np.minimum(np.maximum(x + even, lower), upper)])
             change = norm(ahead - value) / signal
             least = min(least, change or math.inf)
             if _LEAST < change < _MOST:
@@ -57,7 +58,13 @@ def model_error(
     return 0.0
 
 
+@lru_cache(maxsize=8)
+def _shares(size: int) -> Array:
+    return np.random.default_rng(0).uniform(0.5, 1, size)
+
+
 def _scatter(values: Array) -> float:
     """A first step that leaps off a narrow peak is no noise, so the rest must scatter too."""
-    fourth = norm(np.diff(values, 4, axis=0)[0]) / math.sqrt(70)
-    return min(fourth, 2 * norm(np.diff(values[1:], 3, axis=0)[0]) / math.sqrt(20))
+    for _ in range(3):
+        values = values[1:] - values[:-1]
+    return min(norm(values[1] - values[0]) / math.sqrt(70), 2 * norm(values[1]) / math.sqrt(20))

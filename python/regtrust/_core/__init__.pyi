@@ -1,14 +1,16 @@
-from collections.abc import Callable
-from typing import Any, overload
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar, overload
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_Terms = TypeVar("_Terms")
 
 available: list[str]
 build: str
 
 def thread_count() -> int: ...
+def limit_threads(count: int, /) -> None: ...
 
 class LinearMap:
     def apply(self, v: Array, /) -> Array: ...
@@ -51,6 +53,39 @@ class GolubKahan:
     def trust_region_step(self, radius: float, rtol: float, max_size: int, /) -> Step: ...
 
 def row_basis(rows: Array, tolerance: float, /) -> Array: ...
+def dot(a: Array, b: Array, /) -> float: ...
+def multiply_wide(A: Array, B: Array, /) -> Array: ...
+def unit_svd(A: Array, /) -> tuple[Array, Array, Array, Array]: ...
+def orthonormal_polynomials(points: Array, others: Array, /) -> tuple[Array, Array]: ...
+def is_transformable(size: int, /) -> bool: ...
+
+class Cosines(LinearMap):
+    def __init__(
+        self, grid: Sequence[int], domain: Sequence[int], kept: Sequence[int], /
+    ) -> None: ...
+    def synthesize(self, u: Array, /) -> Array: ...
+    def analyze(self, v: Array, /) -> Array: ...
+
+_Band = tuple[Array, Array]
+_Piecewise = tuple[Array, Array]
+
+class _Convolution(Generic[_Terms]):
+    def __init__(
+        self,
+        shape: Sequence[int],
+        padded: Sequence[int],
+        spectra: Sequence[Array],
+        resampling: Sequence[tuple[_Band, _Band] | None],
+        /,
+    ) -> None: ...
+    def convolve(self, terms: _Terms, masses: Array, /) -> Array: ...
+    def correlate(self, terms: _Terms, fields: Array, /) -> Array: ...
+
+class Convolution(_Convolution[_Piecewise]): ...
+class SingleConvolution(_Convolution[Array]): ...
+
+def tabulated(terms: _Piecewise, /) -> Array: ...
+def tabulated_in_single(terms: _Piecewise, /) -> Array: ...
 
 class Accuracy:
     def __init__(self, absolute: float, relative: float, softest: float, limit: int, /) -> None: ...
@@ -73,7 +108,9 @@ def penalized_cg(
     gradient: Array,
     guess: Array | None,
     accuracy: Accuracy,
-    penalty: tuple[float, Array, Callable[[Array], Array]] | None,
+    penalty: tuple[float, Array, Callable[[Array], Array]]
+    | tuple[float, Array, Array, Array]
+    | None,
     stiffen: Callable[[Array], Array] | None,
     /,
 ) -> Descent: ...
@@ -88,19 +125,22 @@ class Fit:
     variance: float
     misfit: float
     freedom: float
+    def __init__(self, fields: Sequence[float], /) -> None: ...
 
-class Evidence:
-    estimated: Fit
-    given: Fit
+DECISIVE: float
+FORCED_EXCESS: float
 
-class NoiseLimits:
-    def __init__(self, variance: float, least_variance: float, most_freedom: float, /) -> None: ...
+# The fields of the structs in choice.hpp, in their order.
+_Noise = tuple[float, float, float, bool, bool]
+_Search = tuple[int, float, float, float]
+_Fits = tuple[Fit, Fit, Fit]
+_Choice = tuple[int, list[float], Spectrum, _Fits]
 
 class Spectrum:
-    values: Array
     lowest: float
     highest: float
     largest: float
+    smallest: float
     def __init__(
         self,
         values: Array,
@@ -113,23 +153,51 @@ class Spectrum:
         /,
     ) -> None: ...
     def at(self, alpha: float, variance: float, /) -> Fit: ...
-    def weigh(self, noise: NoiseLimits, least_scale: float, /) -> Evidence: ...
     def alpha_for_misfit(self, misfit: float, /) -> float: ...
     def alpha_for_freedom(self, freedom: float, /) -> float: ...
-    def change(self, alpha: float, /) -> float: ...
-    def damping(self, alpha: float, shortfall: float, /) -> float: ...
+    def settle(self, noise: _Noise, alpha: float, /) -> _Fits: ...
+    def damp(
+        self, alpha: float, misfit: float, q: float, least_weight: float, /
+    ) -> tuple[float, float, float]: ...
 
-def scores(spectra: list[Spectrum], noise: NoiseLimits, least_scales: Array, /) -> Array: ...
+def choose(
+    spectra: list[Spectrum],
+    charges: Array,
+    scales: Array | None,
+    barred: Array | None,
+    is_concentrated: Callable[[int, float], bool],
+    noise: _Noise,
+    search: _Search,
+    /,
+) -> _Choice: ...
+def choose_for_each(
+    grams: Array, data: Array, residuals: Array, settings: Array, lands: bool, /
+) -> Array: ...
 
 class Ridge:
     def solve(self, alpha: float, right: Array, /) -> Array: ...
+    def spectrum(self, data: Array, residual: Array, rest: float, size: float, /) -> Spectrum: ...
 
 class Ridges:
-    def __init__(self, rows: Array, bands: Array, precise: bool, /) -> None: ...
+    traces: Array
+    def __init__(self, rows: Array, base: Array | None, bands: Array, precise: bool, /) -> None: ...
     def ridge(self, variances: Array, /) -> Ridge: ...
-    def spectra(
-        self, variances: Array, data: Array, residual: Array, rest: float, size: float, /
-    ) -> list[Spectrum]: ...
+    def freedoms(self, variances: Array, alpha: float, /) -> Array: ...
+    def choose(
+        self,
+        variances: Array,
+        data: Array,
+        residual: Array,
+        rest: float,
+        size: float,
+        charges: Array,
+        scales: Array | None,
+        barred: Array | None,
+        is_concentrated: Callable[[int, float], bool],
+        noise: _Noise,
+        search: _Search,
+        /,
+    ) -> _Choice: ...
 
 def multipliers(S: Array, violations: Array, /) -> Array: ...
 
@@ -157,7 +225,9 @@ def hierarchy(points: Array, pairs: Array, length: float, /) -> Triangular: ...
 class Tree:
     def __init__(self, targets: Array, /) -> None: ...
 
-class TreeMatrix(LinearMap): ...
+class TreeMatrix(LinearMap):
+    def rough(self) -> LinearMap: ...
+    def apply_to_rows(self, rows: Array, adjoint: bool, /) -> Array: ...
 
 class _Kernel:
     def integrate(self, targets: Array, sources: Array, weights: Array, /) -> Array: ...

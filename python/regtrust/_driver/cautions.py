@@ -43,9 +43,11 @@ _DOUBTFUL = 0.5  # Of a singular value. Errors of J add to it in squares, so les
 _MANY_WILD, _FEWEST_WILD = 0.05, 3  # Gaussian noise loses under a hundredth of that share.
 
 
-def cautions(setup: Setup, point: Point, kind: Any, sigma: float, success: bool) -> list[str]:
-    """`sigma` is that of the whitened residual."""
-    problem, found = setup.problem, list(_of_the_prior(setup, kind, success))
+def cautions(
+    setup: Setup, point: Point, kind: Any, sigma: float, success: bool, rows: Array | None
+) -> list[str]:
+    """`sigma` is that of the whitened residual. A few `rows` may have J's angles."""
+    problem, found = setup.problem, list(_of_the_prior(setup, kind, success, rows))
     if success:
         found += [*_of_the_misfit(problem, point), *_of_the_bounds(problem, point)]
         if kind != "none" and problem.first is not None:
@@ -168,8 +170,8 @@ def of_the_start(first: float, last: float, sigma: float) -> list[str]:
     return [_UNMOVED] if first**2 - last**2 <= DECISIVE * sigma**2 else []
 
 
-def _of_the_prior(setup: Setup, kind: Any, success: bool) -> Iterator[str]:
-    problem, J = setup.problem, setup.problem.last_jacobian
+def _of_the_prior(setup: Setup, kind: Any, success: bool, rows: Array | None) -> Iterator[str]:
+    problem, J = setup.problem, setup.problem.last_jacobian if rows is None else rows
     for entries, shape, own, used in _parts(setup.norm, problem.shape, kind, 0):
         name = "x" if shape == problem.shape else f"x[{entries.start}:{entries.stop}]"
         if success and used == "smooth" and (asked := reweighted(own)):

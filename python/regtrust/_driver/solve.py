@@ -254,10 +254,11 @@ def _result(outcome: Outcome) -> Result:
     setup = stepper.setup
     chosen = estimate.choice.gaussian if estimate and estimate.choice else setup.chosen
     kind = stepper.kind if stepper.well_posed else (chosen or setup.gaussian()).prior.kind
-    warnings = cautions(setup, point, kind, level, stop.status.success)
+    rows = estimate.state.posteriors.posterior.rows if estimate and estimate.state else None
+    warnings = cautions(setup, point, kind, level, stop.status.success, rows)
     if any(own.unasked for own in problem.likelihood.sets):
         stop = stop.adding("The noise is correlated from datum to datum, and was fitted as such.")
-    if wild := int(problem.wild.sum()):
+    if wild := np.count_nonzero(problem.wild):
         stop = stop.adding(f"{wild} wild data were left out.")
     if problem.precision > _COARSE:
         stop = stop.adding(_of_precision(problem))

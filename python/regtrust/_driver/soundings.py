@@ -84,10 +84,8 @@ def solve_soundings(
         solver.run(_MOST_TRIALS)
         results = _results(solver, problems, list(read.values()), valid)
     for (k, own), result in zip(read.items(), results, strict=True):
-        found[k] = result and (
-            result,
-            {"data": own.data, "weights": own.weights, "sigma": own.sigma},
-        )
+        if result is not None:
+            found[k] = (result, {"data": own.data, "weights": own.weights, "sigma": own.sigma})
     return found
 
 

@@ -25,6 +25,8 @@ Filter = Callable[[Array, Array, float], tuple[Array, float]]
 
 def column_norms(J: Jacobian) -> Array:
     dense = to_dense(J)
+    if dense.flags.f_contiguous:
+        return np.sqrt(np.vecdot(dense.T, dense.T))
     return np.sqrt(np.einsum("ij,ij->j", dense, dense))
 
 
@@ -61,7 +63,10 @@ class Metric:
         self._decided = True
         if self.largest is not None:
             self.largest = np.maximum(self.largest, column_norms(J))
-            self.scale = 1 / np.where(self.largest > 0, self.largest, np.inf)
+            all_seen = np.count_nonzero(self.largest) == self.largest.size
+            self.scale = 1 / (
+                self.largest if all_seen else np.where(self.largest > 0, self.largest, np.inf)
+            )
 
     @property
     def identity(self) -> bool:
@@ -171,10 +176,11 @@ class Linear:
             return norm(self.gradient) / size if size else None if self.unconstrained else 0.0
         sizes = column_norms(self.J)
         largest = self.metric.largest
-        if not sizes.any() or (largest is not None and (sizes < 1e-13 * largest).any()):
+        if largest is not None and np.count_nonzero(sizes < 1e-13 * largest):
             return None
-        slopes = np.abs(self._restrict(self.residual @ self.J))
-        return float((slopes / np.where(sizes > 0, sizes, np.inf)).max())
+        slopes = self._restrict(self.residual.dot(self.J))
+        pairs = zip(slopes.tolist(), sizes.tolist(), strict=True)
+        return max([abs(slope) / size for slope, size in pairs if size], default=None)
 
     @property
     def _tolerance(self) -> float:

@@ -115,6 +115,7 @@ class Posterior:
 
     effects: Array  # As `Prior.factors` takes them.
     blind: bool  # J is zero.
+    rows: Array | None = None  # With the same Gram matrix as J, as far as the noise shows.
     least_variance = 0.0  # The spectra hold for no lower noise.
 
     def spectrum(self, factors: Array) -> Spectrum:

@@ -11,7 +11,7 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, norm
-from regtrust._base.operators import Jacobian, Operator, scale, to_dense
+from regtrust._base.operators import Jacobian, Operator, dense_map, scale, to_dense
 from regtrust._priors.base import Gaussian
 
 FEW_ROWS = 16  # Up to here, finding fewer costs more than it saves.
@@ -42,7 +42,7 @@ def compress(
     """
     if isinstance(J, Operator) and J.factors:
         left, mixing, right = J.factors
-        inside = left @ residual
+        inside = (outer := dense_map(left)).apply(residual)
         shape = (len(left), J.shape[1])
         inner = Operator(
             shape,
@@ -54,15 +54,18 @@ def compress(
         found = compress(inner, inside, tolerance, rank, most, even)
         if found is None:
             return None
-        rest, (*_, reduce, expand) = found.rest + norm(residual - inside @ left) ** 2, found
+        rest, (*_, reduce, expand) = (
+            found.rest + norm(residual - outer.apply_adjoint(inside)) ** 2,
+            found,
+        )
         return Compressed(*found[:2], rest, lambda v: reduce(left @ v), lambda w: expand(w) @ left)
     m, n = J.shape
     if m <= min(FEW_ROWS, most):
         return Compressed(to_dense(J), residual, 0.0)
     basis: Array | None
     if n <= min(_FEW_COLUMNS, most):
-        J = to_dense(J)
-        return _project(J, residual, _core.row_basis(to_dense(_evened(J, even)).T, tolerance))
+        columns = to_dense(_evened(J := to_dense(J), even)).T
+        return _project(J, residual, _core.row_basis(np.ascontiguousarray(columns), tolerance))
     size = min(m, n)
     # Past half of J's size, a sketch costs more than the rows that it could still save.
     if rank < size and not (isinstance(J, Operator) and J.convolutional):

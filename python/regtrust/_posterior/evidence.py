@@ -1,4 +1,4 @@
-"""Searches a family of priors for the likeliest. The core's `choose` compares each round of them."""
+"""Searches a family of priors for the likeliest. The core compares each round of them."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def choose(
         if posterior.least_variance:
             barred = np.array([key != search.key and prior.is_rough(key) for key in keys], float)
         incumbent = keys.index(search.key) if search.lead and search.key in keys else -1
-        best, scores, spectrum, fits = posterior.choose(
+        best, scores, spectrum, (fit, likeliest, estimated) = posterior.choose(
             factors,
             prior.charges(keys),
             scales,
@@ -76,7 +76,8 @@ def choose(
             (incumbent, search.lead, search.coarse_variance, least),
         )
         gaussian = Gaussian(prior, keys[best], factors[best])
-        return Choice(gaussian, spectrum, *fits, dict(zip(keys, scores, strict=True)))
+        by_key = dict(zip(keys, scores, strict=True))
+        return Choice(gaussian, spectrum, fit, likeliest, estimated, by_key)
 
     if search.lead == math.inf:
         return compare((search.key,))

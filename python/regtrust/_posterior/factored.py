@@ -74,7 +74,7 @@ class Factoring:
     def has_digits(self, posterior: Posterior, alpha: float) -> bool:
         """Whether the last posterior can be solved with this weight. If not, the next can."""
         precise = self._precise
-        self._precise |= alpha < _GRAM_RANGE * posterior.effects.sum()
+        self._precise |= alpha < _GRAM_RANGE * sum(posterior.effects.tolist())
         return self._precise == precise
 
     def suffices(self, choice: Choice) -> bool:
@@ -97,12 +97,12 @@ class FactoredPosterior(Posterior):
     """
 
     def __init__(self, at: Iterate, reduced: Compressed, unexplained: float, precise: bool) -> None:
-        self._given, prior = at.prior, at.prior.uncoupled
+        self._given, self._given_u, prior = at.prior, at.u, at.prior.uncoupled
         if at.prior.coupled:
-            at = Iterate(at.problem, prior, at.point, at.prior.to_uncoupled(at.u), at.J)
+            at = Iterate(at.problem, prior, at.point, np.empty(0), at.J)
         self._at, self._precise = at, precise
         self._rows, self._residual, self._rest, self._reduce, self._expand = reduced
-        self._rest += unexplained
+        self.rows, self._rest = self._rows, self._rest + unexplained
         self.data = self._rows.dot(at.offset) - self._residual
         self._modes = prior.analyze(self._rows)
         self._ridges = _core.Ridges(self._modes, prior.base, prior.bands, precise)
@@ -161,7 +161,7 @@ class FactoredPosterior(Posterior):
         ridge, weight = self._ridges.ridge(choice.gaussian.factors), choice.fit.alpha + damping
         data = self.data if bend is None else self.data - self._reduce(bend)
         if damping:
-            centre = damping / weight * at.u
+            centre = damping / weight * self._given.to_uncoupled(self._given_u)
             u = centre + self._regress(ridge, variances, weight, data - self._modes.dot(centre))[0]
         else:
             u = self._regress(ridge, variances, weight, data)[0]
@@ -196,11 +196,10 @@ class FactoredPosterior(Posterior):
         shape = (-1, len(self._modes))
         dual = ridge.solve(weight, data.reshape(shape)).reshape(data.shape)
         u = variances * dual.dot(self._modes)
-        weights = []
-        if self._precise:
-            trace = float(np.einsum("ij,ij,j", self._modes, self._modes, variances))
-            weights = [weight] * _REFINEMENTS + [max(weight, _CLEAN * trace)]
-        for own in weights:
+        if not self._precise:
+            return u, dual
+        trace = float(np.einsum("ij,ij,j", self._modes, self._modes, variances))
+        for own in [weight] * _REFINEMENTS + [max(weight, _CLEAN * trace)]:
             defect = data - u.dot(self._modes.T) - weight * dual
             change = ridge.solve(own, defect.reshape(shape)).reshape(data.shape)
             u, dual = u + variances * change.dot(self._modes), dual + change

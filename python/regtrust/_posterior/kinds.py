@@ -13,12 +13,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from regtrust._base.arrays import Array, signs
+from regtrust._base.arrays import Array, mean, norm, variance
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import take_columns
 from regtrust._posterior.base import Choice, Iterate
 from regtrust._posterior.evidence import MOST_FREEDOM
@@ -26,7 +26,7 @@ from regtrust._posterior.ordering import looks_unordered
 from regtrust._posterior.posedness import Regression
 from regtrust._posterior.posteriors import Posteriors
 from regtrust._posterior.refitting import Refitting
-from regtrust._priors.base import DECISIVE, Gaussian, Part, Prior
+from regtrust._priors.base import DECISIVE, Part, Prior
 from regtrust._priors.blocky import Edges
 from regtrust._priors.compound import Sum
 from regtrust._priors.scaled import Scaled, Trend
@@ -109,17 +109,38 @@ def reconsider(
 
 def _breadth(values: Array) -> float:
     """The share of them that is far from zero."""
-    if not values.any():
+    sizes = np.abs(values)
+    if not (largest := sizes.max(initial=0)):
         return 1.0
-    sizes = np.abs(values) / np.abs(values).max()
-    return min(_FLANKS * float(sizes.mean() ** 2 / (sizes**2).mean()), 1.0)
+    sizes /= largest
+    return min(_FLANKS * (mean(sizes) / norm(sizes)) ** 2 * sizes.size, 1.0)
+
+
+def _median(values: Array) -> float:
+    middle = (values.size - 1) // 2, values.size // 2
+    ordered = np.partition(values, middle)
+    return float(ordered[middle[0]] + ordered[middle[1]]) / 2
 
 
 class _Trials:
     def __init__(self, smooth: Posteriors, choice: Choice) -> None:
         self._smooth, self._choice, self._fit = smooth, choice, choice.likeliest
-        self._variances = choice.gaussian.variances * self._fit.variance / self._fit.alpha
         self._u = smooth.free_minimizer(choice)
+        self._fields: dict[int, Array] = {}
+        self._reliefs: dict[int, float] = {}
+
+    def _field(self, part: Part) -> Array:
+        """Its share of the smooth fit."""
+        if (first := part.modes.start) not in self._fields:
+            self._fields[first] = part.prior.synthesize(self._u[part.modes])
+        return self._fields[first]
+
+    @lazy
+    def _plainer(self) -> list[tuple[float, float]]:
+        """The score and the freedom of the smooth fit, at its own weight and at greater ones."""
+        spectrum, alpha = self._choice.spectrum, self._fit.alpha
+        fits = [spectrum.at(min(alpha * 2**k, spectrum.highest), 1.0) for k in range(8)]
+        return [(self._score(own.misfit**2, own.freedom), own.freedom) for own in fits]
 
     def _score(self, misfit2: float, freedom: float) -> float:
         """A given sigma stands unless the data show decisively more noise."""
@@ -139,21 +160,21 @@ class _Trials:
         So this takes the weight that suits it best, and pays only for the share of the part with
         relief. If other parts have changed their kind, it starts from their `last` score.
         """
-        spectrum, alpha = self._choice.spectrum, self._fit.alpha
+        if (first := part.modes.start) not in self._reliefs:
+            self._reliefs[first] = self._relief(part)
         share = part.prior.size / self._smooth.prior.size
-        spared = OCCAM * _SPARED[kind] * share * (1 - self._relief(part))
+        spared = OCCAM * _SPARED[kind] * share * (1 - self._reliefs[first])
         if last is not None:
             return last - spared * self._fit.freedom
-        fits = (spectrum.at(min(alpha * 2**k, spectrum.highest), 1.0) for k in range(8))
-        best = min(self._score(own.misfit**2, own.freedom) - spared * own.freedom for own in fits)
+        best = min(score - spared * freedom for score, freedom in self._plainer)
         return best if plain is None else min(best, self._score(plain.rest, plain.x.size))
 
     def _relief(self, part: Part) -> float:
         """The share that stands out from its median, and on a line, in part, that slopes."""
-        x, graph = part.prior.synthesize(self._u[part.modes]), part.prior.graph()
-        share = _breadth(x - np.median(x))
+        x, graph = self._field(part), part.prior.graph()
+        share = _breadth(x - _median(x))
         if graph.dimensions == 1:
-            share *= 1 - _FRONT * (1 - _breadth(np.subtract(*x[graph.pairs.T])))
+            share *= 1 - _FRONT * (1 - _breadth(graph.differences(x)))
         return share
 
     def is_sharp(self, parts: _Pieces, part: Part, kind: str, score: float, lead: float) -> bool:
@@ -182,7 +203,7 @@ class _Trials:
 
     def moved(self, part: Part) -> bool:
         """If not, the data say that it is the reference, which is of every kind."""
-        return bool(np.square(self._u[part.modes]).any())
+        return norm(self._u[part.modes]) > 0
 
     def promising(self, leaf: int, part: Part) -> list[str]:
         """The kinds whose smooth relative was not far less likely than the choice."""
@@ -191,8 +212,8 @@ class _Trials:
         scores, orders = self._choice.scores, self._smooth.prior.orders
         limit = min(scores.values()) + DECISIVE + _OUTCLASSED * self._fit.freedom
         # Unlike its relative, a blocky prior gets a level that is far from the reference for free.
-        x = part.prior.synthesize(self._u[part.modes])
-        level = self._fit.freedom * math.log1p(x.mean() ** 2 / (x.var() or math.inf))
+        x = self._field(part)
+        level = self._fit.freedom * math.log1p(mean(x) ** 2 / (variance(x) or math.inf))
         return [
             kind
             for kind, order in _RELATIVES.items()
@@ -202,7 +223,10 @@ class _Trials:
         ]
 
     def kept(self, part: Part) -> _Piece:
-        prior = part.prior if part.prior.known else Scaled(part.prior, self._variances[part.modes])
+        variances = self._choice.gaussian.variances[part.modes] * (
+            self._fit.variance / self._fit.alpha
+        )
+        prior = part.prior if part.prior.known else Scaled(part.prior, variances)
         return _Piece(prior, part.entries, lambda u: u[part.modes])
 
     def rival(self, part: Part, kind: str) -> list[_Piece]:
@@ -211,14 +235,13 @@ class _Trials:
         def carry(u: Array) -> Array:
             return family.synthesize(u[part.modes])
 
-        x = carry(self._u)
+        x = self._field(part)
         if kind == "sparse":
             return [_Piece(Spikes(x), part.entries, carry)]
         if not (graph := family.graph()).pairs.size:
             return [self.kept(part)]
-        shape = Gaussian(family, None, family.factors((family.trend,), None)[0]).variances
-        drawn = family.synthesize(np.sqrt(shape) * signs(0, shape.size)).var() or 1.0
-        trend = Trend(*family.leading(shape * max(_TREND * x.var() / drawn, 1e-200)))
+        basis, shape, drawn = family.between_jumps
+        trend = Trend(basis, shape * max(_TREND * variance(x) / drawn, 1e-200))
         return [
             _Piece(trend, part.entries, lambda u: np.zeros(trend.modes)),
             _Piece(Edges(graph, x, freedom), part.entries, carry),
@@ -234,7 +257,8 @@ class _Trials:
         kind = self._smooth.prior.kind_with(changed)
         prior = Sum([own.prior for own in pieces], [own.entries for own in pieces], kind)
         u = np.zeros(prior.modes) if blurred else carry(self._smooth.at.u)
-        at = replace(blurred or self._smooth.at, prior=prior, u=u)
+        old = blurred or self._smooth.at
+        at = Iterate(old.problem, prior, old.point, u, old.J)
         return Verdict(Refitting.after(self._smooth, at, prior, self._fit.variance), carry)
 
     def run(
@@ -246,7 +270,7 @@ class _Trials:
         flat = any(isinstance(own, Spikes) for own in priors)  # Their first pass shows nothing.
         for k, (misfit2, freedoms, converged) in enumerate(verdict.posteriors.passes()):
             places = verdict.posteriors.place_charge
-            last, score = score, self._score(misfit2, freedoms.sum()) + places
+            last, score = score, self._score(misfit2, sum(freedoms.tolist())) + places
             fall = abs(last - score) if k else 0.0
             if k < _FIRST_PASSES:  # They are still near the smooth fit, with its freedom to shed.
                 fall = max(fall, 2 * (self._fit.freedom + 1))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array, norm
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import Jacobian, to_dense
-from regtrust._base.rank import FULL_ACCURACY
+from regtrust._base.rank import FULL_ACCURACY, Resolved
 from regtrust._iteration.linear import FEW_UNKNOWNS, column_norms, has_few_unknowns
 from regtrust._posterior.base import Choice
 from regtrust._priors import is_open
@@ -60,7 +61,8 @@ def _is_erratic(x: Array) -> bool:
 
 def _jumps(sizes: Array) -> bool:
     logs = np.log(np.maximum(sizes, 1e-300))
-    steps = (np.abs(np.diff(logs, axis=axis)).max(initial=0) for axis in range(logs.ndim))
+    lines = (logs.swapaxes(0, axis) for axis in range(logs.ndim))
+    steps = (np.abs(own[1:] - own[:-1]).max(initial=0) for own in lines)
     return bool(max(steps) > math.log(_UNEVEN))
 
 
@@ -77,16 +79,30 @@ def has_full_rank(problem: Problem, point: Point, J: Jacobian) -> bool:
     return values.size == 0 or values[-1] > 1e-8 * values[0]
 
 
-class Regression(NamedTuple):
-    """The linearized least-squares fit of the entries that are not fixed."""
+class Regression:
+    """The linearized least-squares fit of the entries that are `free`."""
 
-    free: Any
-    x: Array
-    errors: Array  # For a sigma of 1.
-    sizes: Array  # Of J's columns.
-    gain: float  # What it takes from the squared misfit,
-    rest: float  # and what it leaves.
-    unique: bool  # If not, it is the nearest fit, and the errors leave out the free directions.
+    def __init__(self, point: Point, free: Any, seen: Resolved) -> None:
+        self._point, self.free, self._seen = point, free, seen
+        self.size, self.sizes = seen.sizes.size, seen.sizes  # Of J's columns.
+        self._inside = point.residual.dot(seen.U)
+        self.gain = norm(self._inside) ** 2  # What it takes from the squared misfit.
+        # If not, it is the nearest fit, and the errors leave out the free directions.
+        self.unique = not seen.unseen.size
+
+    @lazy
+    def rest(self) -> float:
+        """What it leaves of the squared misfit."""
+        return norm(self._point.residual - self._seen.U.dot(self._inside)) ** 2
+
+    @lazy
+    def x(self) -> Array:
+        return self._point.x[self.free] - self._inside @ self._seen.inverse
+
+    @lazy
+    def errors(self) -> Array:
+        """For a sigma of 1."""
+        return column_norms(self._seen.inverse)
 
     @classmethod
     def at(cls, problem: Problem, point: Point) -> Regression | None:
@@ -97,14 +113,10 @@ class Regression(NamedTuple):
         if not 0 < n <= min(problem.m, _MOST_IN_OWN_UNITS if listed else _MOST_WELL_POSED):
             return None
         J = to_dense(problem.jacobian(point))
-        sizes = column_norms(J)[free]
-        if not sizes.any() or (n > _MOST_WELL_POSED and not _jumps(sizes)):
+        if n > _MOST_WELL_POSED and not _jumps(column_norms(J)[free]):
             return None
         seen = problem.resolved(J)
-        inside, inverse = point.residual @ seen.U, seen.inverse
-        x, gain = point.x[free] - inside @ inverse, norm(inside) ** 2
-        rest = norm(point.residual - seen.U @ inside) ** 2
-        return cls(free, x, column_norms(inverse), seen.sizes, gain, rest, not seen.unseen.size)
+        return cls(point, free, seen) if seen.values.size else None
 
 
 def inseparable(problem: Problem, point: Point, J: Jacobian) -> list[int]:
@@ -113,6 +125,8 @@ def inseparable(problem: Problem, point: Point, J: Jacobian) -> list[int]:
     if not 0 < free.size <= min(FEW_UNKNOWNS, J.shape[0]):
         return []
     seen = problem.resolved(J)
+    if problem.data_norm and not seen.unseen.size:
+        return []
     loose = column_norms(seen.unseen) > _INVOLVED
     if not problem.data_norm:  # An amplitude that has gone to zero takes its shape's effect along.
         effects = column_norms(J)[free] * np.maximum(np.abs(point.x), np.abs(problem.x0))[free]

@@ -50,8 +50,9 @@ class Coarse(NamedTuple):
     @classmethod
     def measure(cls, first: Leading, modes: Array, diagonal: Array) -> Coarse:
         prior, J = first.prior, first.J
-        images = [J @ prior.synthesize(np.eye(1, prior.modes, k)[0]) for k in first.places(modes)]
-        images = np.reshape(images, (modes.size, J.shape[0]))
+        images = np.empty((modes.size, J.shape[0]))
+        for image, k in zip(images, first.places(modes), strict=True):
+            image[:] = J @ prior.synthesize(np.eye(1, prior.modes, k)[0])
         return cls(modes, images @ images.T / (diagonal[modes].sum() or 1))
 
     def inverse(self, diagonal: Array, precisions: Array) -> Array:

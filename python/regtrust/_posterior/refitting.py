@@ -121,7 +121,7 @@ class Refitting(Posteriors):
         problem, given = self.problem, (self.noise.sigma or 0) ** 2
         if given and not self.prior.adapts:
             return given
-        estimate = found.misfit2 / max(problem.m - found.freedoms.sum(), 1)
+        estimate = found.misfit2 / max(problem.m - sum(found.freedoms.tolist()), 1)
         rounding = (_ROUNDINGS * problem.precision * problem.data_norm) ** 2 / problem.m
         return self._ease * max(estimate, given, self._least_variance, rounding, 1e-200)
 

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtrust import _core
-from regtrust._base.arrays import Array, dot
+from regtrust._base.arrays import Array, dot, signs, variance
 from regtrust._base.graph import Graph
 from regtrust._base.lazy import lazy
 from regtrust._base.transforms import Lattice
@@ -120,6 +120,13 @@ class Prior:
         """A basis without the modes that have next to no variance, and the variances of its own."""
         return self, variances
 
+    @lazy
+    def between_jumps(self) -> tuple[Prior, Array, float]:
+        """The trend's basis and variances, and the variance of a draw from those."""
+        shape = Gaussian(self, None, self.factors((self.trend,), None)[0]).variances
+        drawn = variance(self.synthesize(np.sqrt(shape) * signs(0, shape.size)))
+        return *self.leading(shape), drawn or 1.0
+
     def kind_with(self, changed: dict[int, str]) -> Any:
         """The kind, once the parts that start at these entries have another."""
         return changed.get(0, self.kind)
@@ -191,7 +198,9 @@ class Gaussian:
 
     def _weighed(self, u: Array) -> Array:
         """Over the variances, in the modes that this member has."""
-        return np.divide(u, self.variances, out=np.zeros(u.size), where=self.variances > 0)
+        variances = self.variances
+        whole = np.count_nonzero(variances) == variances.size
+        return u / (variances if whole else np.where(variances > 0, variances, np.inf))
 
     def change(self, u: Array, v: Array) -> float:
         """The squared norm of v less that of u."""

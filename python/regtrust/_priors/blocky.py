@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from regtrust import _core
-from regtrust._base.arrays import Array
+from regtrust._base.arrays import Array, mean
 from regtrust._base.graph import Graph
 from regtrust._base.lazy import lazy
 from regtrust._priors.base import Inverse, Prior, Signs
@@ -37,15 +37,14 @@ class Edges(Prior):
     ) -> None:
         """For a solution x with so much freedom, which was found under the `last` variances."""
         super().__init__(x.size)
-        self._graph, (first, second) = graph, graph.pairs.T
-        squares = (x[first] - x[second]) ** 2
+        self._graph, squares = graph, np.square(graph.differences(x))
         # Loops leave a difference only this share of its variance, on average.
-        before = last.values * min(x.size / first.size, 1) if last else squares.mean()
+        before = last.values * min(x.size / squares.size, 1) if last else mean(squares)
         expected = self._pooled(squares + MEMORY * before)
         freedom = max(freedom - 1, freedom / 2)  # One parameter is the mean.
         self._top = float((x**2).max())
         self._connect(reweighted(squares, expected, _EXPONENT, freedom, last))
-        self.loops = first.size >= x.size
+        self.loops = squares.size >= x.size
         self.factorable = graph.factorable
 
     def _connect(self, links: Variances) -> None:
@@ -106,10 +105,14 @@ class _Root(Prior):
         self._factor, self._deviations, self.base = factor, np.sqrt(factor.variances), base
 
     def synthesize(self, u: Array) -> Array:
-        return self._factor.synthesize(np.atleast_2d(self._deviations * u)).reshape(u.shape)
+        return self._factor.synthesize((self._deviations * u).reshape(-1, self.size)).reshape(
+            u.shape
+        )
 
     def analyze(self, v: Array) -> Array:
-        return self._deviations * self._factor.analyze(np.atleast_2d(v)).reshape(v.shape)
+        return self._deviations * self._factor.analyze(v.reshape(-1, self.size)).reshape(v.shape)
 
     def coordinates(self, v: Array) -> Array:
-        return self._factor.coordinates(np.atleast_2d(v)).reshape(v.shape) / self._deviations
+        return (
+            self._factor.coordinates(v.reshape(-1, self.size)).reshape(v.shape) / self._deviations
+        )

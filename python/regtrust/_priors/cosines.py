@@ -11,6 +11,7 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array, Shape
 from regtrust._base.graph import Graph
+from regtrust._base.lazy import lazy
 from regtrust._base.transforms import Lattice, cosine_matrix, fast_size
 from regtrust._priors.base import Keys, Prior
 from regtrust._priors.matern import LENGTH_RATIO, Matern
@@ -114,6 +115,10 @@ class MaternGrid(Matern, _Cosines):
         return (1 + self._middles / LENGTH_RATIO ** (2 * levels)) ** -orders
 
     def graph(self) -> Graph:
+        return self._graph
+
+    @lazy
+    def _graph(self) -> Graph:
         return Graph.product([Graph.line(n) for n in self.shape])
 
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from regtrust._base.arrays import Array
+from regtrust._base.arrays import Array, norm
 from regtrust._priors.base import Inverse, Prior
 from regtrust._priors.reweighting import COLLAPSE, MEMORY, Variances, reweighted
 
@@ -17,13 +17,14 @@ class Spikes(Prior):
     def __init__(self, x: Array, variances: Variances | None = None) -> None:
         """At first all entries are alike, since a smooth x would lend them its own leanings."""
         super().__init__(x.size)
-        level = float(np.mean(x**2))
-        self._variances = variances or Variances(np.full(x.size, level), COLLAPSE * level)
-        self.base = self._variances.values
+        if variances is None:
+            level = norm(x) ** 2 / x.size
+            variances = Variances(np.full(x.size, level), COLLAPSE * level)
+        self._variances, self.base = variances, variances.values
 
     def refit(self, u: Array, freedom: float) -> Prior:
-        expected = u**2 + MEMORY * self._variances.values
-        return Spikes(u, reweighted(u**2, expected, 1.0, freedom, self._variances))
+        expected = (squares := u * u) + MEMORY * self._variances.values
+        return Spikes(u, reweighted(squares, expected, 1.0, freedom, self._variances))
 
     def search_charge(self, freedom: float) -> float:
         return 2 * math.log1p(self.size / freedom)

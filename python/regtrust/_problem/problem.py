@@ -87,6 +87,7 @@ class Problem:
         self._refined = True  # Whether the last Jacobian was as good as it can be.
         self._directions: Directions | None = None
         self._raw: tuple[Array, Jacobian] | None = None
+        self._resolved: tuple[Array, Resolved] | None = None
         self.first: Point | None = None  # Of the start.
         self.set_likelihood(self.likelihood)
 
@@ -100,8 +101,10 @@ class Problem:
         self.likelihood, deviations = likelihood, likelihood.deviations
         self._live = self._rows(likelihood.present[self._allowed])
         self._weights = None
-        if self.weights is not None or np.ndim(deviations) or deviations != 1:
-            self._weights = np.tile(self.weights_in_use[likelihood.present], 1 + self.complex)
+        if self.weights is not None or isinstance(deviations, np.ndarray) or deviations != 1:
+            self._weights = np.concatenate(
+                [self.weights_in_use[likelihood.present]] * (1 + self.complex)
+            )
         data = self._data if self._live is None else self._data[self._live]
         self.m, lifts = data.size, likelihood.lifts
         self._lift = None if lifts is None else lifts * data
@@ -270,7 +273,7 @@ class Problem:
 
     def release(self) -> None:
         """Frees the Jacobian, which is outdated, or which a result should not keep alive."""
-        self._linearized = self._raw = None
+        self._linearized = self._raw = self._resolved = None
 
     def _from_user(self, jac: Callable[[Array], Any], point: Point) -> Jacobian:
         size = (self.data.size, point.x.size)
@@ -319,26 +322,36 @@ class Problem:
             return J
         if self.separate(J):
             return self._by_differences(point)
-        return self._redundancy.removed(J, point.x, scale) if self._is_few(J) else J
-
-    def _is_few(self, J: Any) -> bool:
-        return bool(1 < J.any(axis=0).sum() <= min(self.m, _MOST_SEPARATED))
+        if not 1 < np.count_nonzero(differences.effects) <= min(self.m, _MOST_SEPARATED):
+            return J
+        return self._redundancy.removed(J, self._resolve(J), point.x, scale)
 
     def separate(self, J: Any) -> bool:
         """If the errors of these differences hide a direction, finer ones are taken from now on."""
         if self.jac or self._singular:
             return False
-        if self._is_few(J):
-            used = J.any(axis=0)
-            unseen = Resolved.of(self._weigh_rows(J.T[used]).T, self.errors[used]).unseen
-            if unseen.size:
+        count = np.count_nonzero(used := np.logical_or.reduce(J, 0))
+        if 1 < count <= min(self.m, _MOST_SEPARATED):
+            if count == used.size and self._live is None and self._weights is None:
+                seen = self._resolve(J)
+            else:
+                seen = Resolved.of(self._weigh_rows(J.T[used]).T, self.errors[used])
+            if seen.unseen.size:
                 self._singular = True
                 self.release()
         return self._singular
 
     def resolved(self, J: Jacobian) -> Resolved:
         """Of the free columns of its last Jacobian, however the rows are weighted."""
+        if self.bounds is None:
+            return self._resolve(to_dense(J))
         return Resolved.of(to_dense(J)[:, self.free], self.errors[self.free])
+
+    def _resolve(self, J: Array) -> Resolved:
+        """Several rules ask it of each Jacobian."""
+        if self._resolved is None or self._resolved[0] is not J:
+            self._resolved = J, Resolved.of(J, self.errors)
+        return self._resolved[1]
 
     def _weigh_rows(self, rows: Array) -> Array:
         rows = rows if self._live is None else rows[..., self._live]

@@ -6,6 +6,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from regtrust._base.arrays import EPSILON, Array, norm
 from regtrust._iteration.linear import Linear, Metric
 from regtrust._iteration.run import Linearization
@@ -79,7 +81,7 @@ class ClassicalStepper(MethodStepper):
         if self._setbacks >= _MOST_SETBACKS or point.misfit > 1e6 * self._first:
             return Stop(Status.STALLED, "The misfit has stopped falling.")
         self.linear = local.linear
-        if not self.linear.gradient.any():
+        if not np.count_nonzero(self.linear.gradient):
             return Stop(Status.STALLED, "No direction lowers the misfit.")
         if self.projects_plainly and self.linear.normals:
             self.linear = replace(self.linear, normals=())

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from regtrust._base.arrays import Array, norm
-from regtrust._base.operators import Jacobian
 from regtrust._base.rank import Resolved
 from regtrust._iteration.linear import Linear, Metric
 from regtrust._iteration.run import Linearization, Run
@@ -49,16 +48,18 @@ class LeastSquares(ClassicalStepper):
         return size if size > 1e-3 * descent else descent
 
     def inner_step(self, linear: Linear) -> Inner:
-        basis = self._resolved(linear.matrix)
+        basis = self._resolved(linear)
         matrix = linear.matrix if basis is None else linear.matrix @ basis
         found = _exact_step(matrix, linear.residual, self.radius, 1e-2, self.guess)
         self.guess, step = found.alpha, found.step if basis is None else basis @ found.step
         return Inner(step, found.alpha, found.iterations)
 
-    def _resolved(self, matrix: Jacobian) -> Array | None:
+    def _resolved(self, linear: Linear) -> Array | None:
         """The directions that J shows, if not all. Along the others x would run away."""
-        if self.metric.largest is None or not isinstance(matrix, np.ndarray):
+        if self.metric.largest is None or not isinstance(matrix := linear.matrix, np.ndarray):
             return None
+        if linear.unconstrained and not self.problem.resolved(linear.J).unseen.size:
+            return None  # The metric only scales its columns.
         seen = Resolved.of(matrix, self.problem.errors)
         return np.linalg.qr(seen.effects.T)[0] if seen.unseen.size and seen.values.size else None
 
@@ -104,7 +105,7 @@ class WellPosedFit(LeastSquares):
         fit = posedness.Regression.at(self.problem, local.point)
         if fit is None:
             return False
-        return fit.gain * max(self.problem.m - fit.x.size, 1) < share**2 * fit.rest * fit.x.size
+        return fit.gain * max(self.problem.m - fit.size, 1) < share**2 * fit.rest * fit.size
 
     def estimate(self) -> Estimate:
         free = int(self.problem.free.sum())

@@ -20,6 +20,8 @@ from regtrust.models import _chebyshev
 from regtrust.models._columns import Columns
 from regtrust.models._sheet_sums import Lines, Rough, exact_sums, padded_size
 
+Terms = tuple[Array, Array]  # The table of piecewise quadratics, and each cell's place in it.
+
 _TOLERANCE = 2e-5
 _RANGE_STEP = 0.25  # Ranges of log depth are rounded outward, so that iterates share an expansion.
 _TABLE_INTERVALS = 2**13
@@ -102,8 +104,10 @@ class Expansion:
 
     def _places(self, x: Array) -> Array:
         """In the tables."""
-        places = np.log((x + self.shift) / self.half_cell) - self.grid[0]
-        return places / (self.grid[1] - self.grid[0])
+        places = np.log(x + self.shift)
+        places -= self.grid[0] + math.log(self.half_cell)
+        places /= self.grid[1] - self.grid[0]
+        return places
 
     @cached_property
     def _sheet_tables(self) -> list[Array]:
@@ -119,16 +123,17 @@ class Expansion:
         half_bends, slopes = np.diff(slopes) / 2, slopes[:, :-1]
         areas = np.cumsum(slopes + half_bends, axis=1) - (slopes + half_bends)
         table = np.stack([areas, slopes, half_bends], axis=-1)
-        table[..., 0] -= _core.Convolution.terms(
-            table, self._places(np.array([self.columns.reference]))
-        )
+        table[..., 0] -= _core.tabulated((table, self._places(np.array([self.columns.reference]))))
         return table
 
-    def sheet_terms(self, x: Array, rough: bool = False) -> Array:
-        """ℓₗ(x), a row per term; or the combinations that the rough sums take."""
-        kind = _core.SingleConvolution if rough else _core.Convolution
-        return kind.terms(self._sheet_tables[rough], self._places(x))
+    def sheet_terms(self, x: Array) -> Terms:
+        """ℓₗ(x)"""
+        return self._sheet_tables[0], self._places(x)
 
-    def column_terms(self, x: Array) -> Array:
-        """∫ρ(z)·ℓₗ(z) dz from the reference depth to x, a row per term."""
-        return _core.Convolution.terms(self._column_table, self._places(x))
+    def rough_terms(self, terms: Terms) -> Array:
+        """The combinations of those that the rough sums take, a row for each."""
+        return _core.tabulated_in_single((self._sheet_tables[1], terms[1]))
+
+    def column_terms(self, x: Array) -> Terms:
+        """∫ρ(z)·ℓₗ(z) dz from the reference depth to x."""
+        return self._column_table, self._places(x)

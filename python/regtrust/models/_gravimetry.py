@@ -9,7 +9,7 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits, finite_vector, number
-from regtrust._base.operators import Operator, compose, from_tree
+from regtrust._base.operators import Operator, compose, dense_map, from_tree
 from regtrust.models import _chebyshev
 from regtrust.models._base import DIRECT_ENTRIES, LinearizedModel
 from regtrust.models._quadrature import Quadrature
@@ -48,7 +48,9 @@ class Gravimetry(LinearizedModel):
             return kernel.integrate(self._targets, sources, rule.weights)
         if low_rank := self._low_rank(np.minimum(np.abs(sources[1] - self._H), self._H)):
             proxies, basis, mixing = low_rank
-            return mixing @ kernel.integrate(proxies, sources, rule.weights) @ basis
+            return dense_map(basis).apply_adjoint(
+                mixing @ kernel.integrate(proxies, sources, rule.weights)
+            )
         return kernel.integrate_on_tree(self._tree, sources, rule.weights)
 
     def jacobian(self, x: Any) -> Array:

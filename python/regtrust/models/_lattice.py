@@ -19,7 +19,7 @@ from regtrust._base.arrays import Array
 from regtrust._base.operators import Detail, Operator, sparse_rows
 from regtrust.models._axis import EVEN, Axis, lagrange_weights
 from regtrust.models._columns import Columns
-from regtrust.models._expansion import Expansion, depth_range
+from regtrust.models._expansion import Expansion, Terms, depth_range
 from regtrust.models._rim import Rim
 from regtrust.models._sheet_sums import Sums
 
@@ -72,6 +72,8 @@ class Lattice:
         self.plain, self.lines = self.source.size == self.size, list(zip(axes, own, strict=True))
         self.rim = Rim(self.lines, used - corner, reach) if reach else None
         self.sampler = self._build_sampler(stencil)
+        if self.on_nodes:  # Nothing else needs them, and a large map has no memory to spare.
+            del self.home, self.positions
         self._expansion: Expansion | None = None
 
     def _stencil_weights(self, part: slice, even: bool) -> Array:
@@ -148,7 +150,7 @@ class Lattice:
             near = vstack([sparse_rows(values, cells, depths.size) for _, cells, values in chunks])
         rim = self.rim.sheets(depths, expansion.heights) if self.rim else None
 
-        def operator(sums: Sums, terms: Array) -> Operator:
+        def operator(sums: Sums, terms: Any) -> Operator:
             def forward(v: Array) -> Array:
                 masses = self._spread(weights * v)
                 fields = sums.convolve(terms, masses)
@@ -173,7 +175,7 @@ class Lattice:
 
         J, few = (
             operator(expansion.exact, terms),
-            cache(lambda: expansion.sheet_terms(depths, True)),
+            cache(lambda: expansion.rough_terms(terms)),
         )
         J.rough = rough
         return J
@@ -182,7 +184,7 @@ class Lattice:
         return not self.on_nodes and depth + self.heights.min() < _NEAR * max(self.steps)
 
     def _near(
-        self, expansion: Expansion, terms: Array, kernel: Any, levels: list[tuple[Array, Array]]
+        self, expansion: Expansion, terms: Terms, kernel: Any, levels: list[tuple[Array, Array]]
     ) -> Iterator[tuple[slice, Array, Array]]:
         """By chunks of stations: the near cells, and each one's exact less interpolated field."""
         reaches = [math.ceil(_NEAR * max(self.steps) / step) for step in self.steps]
@@ -191,15 +193,15 @@ class Lattice:
         # From a station's weights (height, stencil) to its kernel (near cell, term).
         shape = (
             expansion.heights.size,
-            len(terms),
+            expansion.depths.size,
             _STENCIL.size,
             rows.size,
             _STENCIL.size,
             cols.size,
         )
         table = np.array(list(expansion.tables(*apart))).reshape(shape).transpose(0, 2, 4, 3, 5, 1)
-        table = table.reshape(-1, rows.size * cols.size * len(terms))
-        by_cell = np.ascontiguousarray((terms * self.filled).T)
+        table = table.reshape(-1, rows.size * cols.size * expansion.depths.size)
+        by_cell = np.ascontiguousarray((_core.tabulated(terms) * self.filled).T)
 
         dy, dx = self.steps
         north, east = np.indices(self.shape).reshape(2, -1)

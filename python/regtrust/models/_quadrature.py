@@ -17,13 +17,13 @@ class Quadrature:
     def __init__(self, s: Any, rule: str) -> None:
         self.nodes = nodes = ordered(s, "s")
         self.gauss = choice(rule, "rule", ("trapezoid", "gauss")) == "gauss"
-        widths = np.abs(np.diff(nodes))
+        widths = np.abs(nodes[1:] - nodes[:-1])
         if self.gauss:
             roots, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
             self.fractions = (roots + 1) / 2
             self.weights = np.outer(widths, weights / 2).ravel()
         else:
-            self.weights = (np.append(widths, 0) + np.append(0, widths)) / 2
+            self.weights = np.concatenate([widths[:1], widths[1:] + widths[:-1], widths[-1:]]) / 2
         self.points = self.to_points(nodes)
 
     def to_points(self, x: Array) -> Array:

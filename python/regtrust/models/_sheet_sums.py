@@ -33,12 +33,12 @@ class Sums:
     def __init__(self, parts: list[Any]) -> None:
         self._parts = parts
 
-    def convolve(self, terms: Array, masses: Array) -> Array:
+    def convolve(self, terms: Any, masses: Array) -> Array:
         """From a flattened lattice of masses to one of the field at each height."""
         first, *others = (own.convolve(terms, masses) for own in self._parts)
         return sum(others, first)
 
-    def correlate(self, terms: Array, fields: Array) -> Array:
+    def correlate(self, terms: Any, fields: Array) -> Array:
         """The adjoint of `convolve`."""
         first, *others = (own.correlate(terms, fields) for own in self._parts)
         return sum(others, first)

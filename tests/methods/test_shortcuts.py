@@ -1,0 +1,68 @@
+"""Each shortcut of the default method changes its time, and not its answer."""
+
+import numpy as np
+import pytest
+
+import regtrust
+from helpers import relative, rms
+from regtrust._base.differences import FiniteDifferences
+from regtrust._posterior import compression, iterative, leading
+from regtrust.models import GravityGrid, GravityProfile
+
+
+def basin(dimensions):
+    axis = np.linspace(0, 4e4, 20_000 if dimensions == 1 else 200)
+    hill = np.exp(-(((axis - 1.8e4) / 7e3) ** 2))
+    if dimensions == 1:
+        return GravityProfile(axis, axis, -400), 2000 * hill
+    return GravityGrid(axis, axis, -400), 2000 * np.outer(hill, hill[::-1])
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+@pytest.mark.parametrize("noise", [0.02, 0.002])
+def test_the_leading_modes_give_the_answer_of_all(monkeypatch, dimensions, noise):
+    model, truth = basin(dimensions)
+    exact, used = model(truth), []
+    data = exact + noise * np.ptp(exact) * np.random.default_rng(0).normal(size=exact.shape)
+
+    def watched(*arguments):
+        used.append(leading.leading(*arguments))
+        return used[-1]
+
+    monkeypatch.setattr(iterative, "leading", watched)
+    found = regtrust.solve(model, data, norm="smooth")
+    assert any(own.partial for own in used)
+    monkeypatch.setattr(leading, "_FEWEST", np.inf)
+    expected = regtrust.solve(model, data, norm="smooth")
+    assert found.success and found.sigma == pytest.approx(expected.sigma, rel=1e-3)
+    assert rms(found.x - expected.x) < 0.5 * rms(expected.x - truth)
+    assert rms(found.x - truth) < 1.1 * rms(expected.x - truth)
+
+
+@pytest.mark.parametrize("hidden", [0, 1e-3])
+def test_a_few_columns_stand_for_all_only_if_they_span_them(hidden):
+    s, random = np.linspace(0, 1, 600), np.random.default_rng(0)
+    J, residual = 1 / (0.3 + (s[:, None] - s) ** 2), random.normal(size=600)
+    J[:, 7] += hidden * random.normal(size=600)
+    assert (compression._from_columns(J, residual, 1e-8, 0, 300) is None) == bool(hidden)
+    rows, inside, rest, *_ = compression.compress(J, residual, 1e-8, 0, 600, True)
+    assert len(rows) < 30
+    for step in (random.normal(size=600), 1e4 * np.eye(600)[7]):
+        expected = np.sum((residual + J @ step) ** 2)
+        assert np.sum((inside + rows @ step) ** 2) + rest == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("origin", [0, 1.7e9])
+def test_differences_at_once_are_those_of_each_column(monkeypatch, origin):
+    t = origin + np.linspace(0, 10, 200)
+
+    def model(p):
+        return p[0] * np.exp(-(((t - p[1]) / p[2]) ** 2)) + p[3]
+
+    data = model([2, origin + 4.5, 0.8, 0.3]) + 0.05 * np.random.default_rng(0).normal(size=200)
+    start = [1, origin + 4, 1.5, 0.1]
+    found = regtrust.solve(model, data, start)
+    monkeypatch.setattr(FiniteDifferences, "_at_once", lambda *_: None)
+    expected = regtrust.solve(model, data, start)
+    assert (found.nfev, found.nit) == (expected.nfev, expected.nit)
+    assert relative(found.predicted, expected.predicted) < 1e-7
