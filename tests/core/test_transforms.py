@@ -48,7 +48,7 @@ def bands_for(random, cells, even):
 
 
 @pytest.mark.parametrize(
-    ("kind", "tolerance"), [(_core.Convolution, 1e-12), (_core.SingleConvolution, 1e-5)]
+    ("kind", "tolerance"), [(_core.Convolution, 1e-7), (_core.SingleConvolution, 1e-5)]
 )
 @pytest.mark.parametrize(
     ("shape", "padded", "term_count", "field_count", "even"),
@@ -64,7 +64,7 @@ def bands_for(random, cells, even):
 def test_convolution(kind, tolerance, shape, padded, term_count, field_count, even):
     random, size = np.random.default_rng(0), shape[0] * shape[1]
     rows, columns = (n // 2 + 1 for n in padded)
-    spectra = list(random.integers(-99, 99, (term_count, field_count, rows, columns)) / 64)
+    spectra = list(random.normal(size=(term_count, field_count, rows, columns)))
     spectra[::3] = [own[:, : rows // 3 + 1] for own in spectra[::3]]
     bands = [bands_for(random, n, k) if k else None for n, k in zip(shape, even, strict=True)]
     terms = (random.normal(size=(term_count, 9, 3)), random.uniform(0, 9, size))

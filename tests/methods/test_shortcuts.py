@@ -39,6 +39,16 @@ def test_the_leading_modes_give_the_answer_of_all(monkeypatch, dimensions, noise
     assert rms(found.x - truth) < 1.1 * rms(expected.x - truth)
 
 
+def test_the_leading_modes_serve_a_start_that_is_far_rougher_than_the_prior():
+    model, truth = basin(2)
+    random, exact = np.random.default_rng(0), model(truth + 500)
+    data = exact + 0.01 * np.ptp(exact) * random.normal(size=exact.shape)
+    given = {"norm": "smooth", "reference": np.full(truth.shape, 500.0)}
+    expected = regtrust.solve(model, data, **given)
+    found = regtrust.solve(model, data, expected.x + 300 * random.random(truth.shape), **given)
+    assert found.success and rms(found.x - expected.x) < 0.5 * rms(expected.x - truth - 500)
+
+
 @pytest.mark.parametrize("hidden", [0, 1e-3])
 def test_a_few_columns_stand_for_all_only_if_they_span_them(hidden):
     s, random = np.linspace(0, 1, 600), np.random.default_rng(0)

@@ -4,6 +4,7 @@ Let λ be a mode's data term over its prior term. The sum of λ over a set of mo
 eigenvalue among them, however the data's sensitivity varies from place to place. Where that sum is
 small, the prior alone gives their part of a solution from the force that the others leave on them.
 So only the first cosines along each axis are iterated on, with a J that needs no finer detail.
+The others act back on those only if they move far more than the prior expects, as from a rough x.
 """
 
 from __future__ import annotations
@@ -23,13 +24,14 @@ _LEFT_OUT = 0.1  # The sum of λ. It is spread over thousands of modes, unless a
 _WORTHWHILE = 0.5  # Of the modes. With more, the others' own products cost what is saved.
 _FEWEST = 4000  # Modes. With fewer, the time goes to the calls, and not to their lengths.
 _OVERSAMPLING = 1.3  # The modes that the data resolve then have eight cells to a wave.
-_COARSE_ERROR = 0.1  # Of the image of such modes. It moves their freedom by about 2%.
+_COARSE_ERROR = 0.02  # Of their image. With more, the evidence takes the error for anisotropy.
 
 
 class Leading(NamedTuple):
     prior: Prior  # With those modes alone.
     modes: Any  # Their places among all.
     J: Jacobian
+    diagonal: Array  # It stands for BᵀJᵀJB, in all modes.
 
     @property
     def partial(self) -> bool:
@@ -43,11 +45,11 @@ class Leading(NamedTuple):
 def leading(
     prior: Prior, J: Jacobian, diagonal: Array, precisions: Array, needed: Array, held: bool
 ) -> Leading:
-    """`diagonal` stands for BᵀJᵀJB, and the modes `needed` are among those found.
+    """The modes `needed` are among those found.
 
     If x is `held` by constraints, those act like data that see every mode as well as the first.
     """
-    whole = Leading(prior, slice(None), rough(J))
+    whole = Leading(prior, slice(None), rough(J), diagonal)
     if prior.lattice is None or prior.modes < _FEWEST:
         return whole
     lattice, ratios = prior.lattice, (diagonal / precisions).reshape(prior.lattice.kept)
@@ -61,16 +63,16 @@ def leading(
     modes = reduce(np.add.outer, map(np.multiply, map(np.arange, kept), strides)).ravel()
     first = FirstCosines(lattice._replace(kept=kept))
     if getattr(J, "rough", None) is None:
-        return Leading(first, modes, J)
+        return Leading(first, modes, J, diagonal)
     shares = ratios.ravel()[modes] / (1 + ratios.ravel()[modes])
     draw = first.synthesize(np.sqrt(shares / (diagonal + precisions)[modes]) * signs(0, modes.size))
     image, detail = whole.J @ draw, _OVERSAMPLING * np.divide(seen, lattice.domain)
     while detail.prod() < _WORTHWHILE:
         coarse = rough(J, tuple(np.minimum(detail, 1)))
         if norm(coarse @ draw - image) <= _COARSE_ERROR * norm(image):
-            return Leading(first, modes, coarse)
+            return Leading(first, modes, coarse, diagonal)
         detail *= 2
-    return Leading(first, modes, whole.J)
+    return Leading(first, modes, whole.J, diagonal)
 
 
 def _extents(ratios: Array) -> list[int]:
