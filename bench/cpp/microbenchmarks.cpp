@@ -200,7 +200,8 @@ void map_convolution(benchmark::State& state) {
   const Index n = state.range(0), count = 8;
   const Matrix spectrum = Matrix::Random(n + 1, n + 1), table = Matrix::Random(3 * 64, count);
   const Vector masses = Vector::Random(n * n), places = 32 + 32 * masses.array();
-  const std::vector<typename Convolution<T>::Spectra> spectra(count, {spectrum.data(), 1, n + 1, n + 1});
+  const std::vector<typename Convolution<T>::Spectra> spectra(count,
+                                                              {spectrum.data(), 1, n + 1, n + 1});
   const Convolution<T> convolution({n, n}, {2 * n, 2 * n}, spectra, {});
   const Piecewise terms{table.data(), count, 64, {places.data(), places.size()}};
   Eigen::Matrix<float, -1, -1, Eigen::RowMajor> tabulated(count, n * n);

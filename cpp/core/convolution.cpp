@@ -121,8 +121,8 @@ typename Convolution<T>::Group Convolution<T>::group(Index first) const {
   std::fill_n(sizes.begin(), fields_, widest);
   total = 0;
   for (const Index blocks : sizes) total += blocks * width_;
-  Group found{first, {}, {}, std::unique_ptr<Line[]>(new Line[total])};
-  Line* next = found.room.get();
+  Group found{first, {}, {}, Room(Line::kWidth, total)};
+  Line* next = reinterpret_cast<Line*>(found.room.data());
   prefer_large_pages(next, total * sizeof(Line));
   for (Index k = 0; k < static_cast<Index>(sizes.size()); next += sizes[k++] * width_) {
     if (k < terms) found.terms.push_back({next, blocks_[first + k]});

@@ -6,7 +6,6 @@
 #pragma once
 
 #include <array>
-#include <memory>
 #include <optional>
 #include <type_traits>
 #include <vector>
@@ -64,11 +63,13 @@ class Convolution {
     Line* lines;
     Index blocks;
   };
+  // Eigen aligns it by hand. Blocks that glibc aligns are not reused, so that the heap would grow.
+  using Room = Eigen::Array<T, Eigen::Dynamic, Eigen::Dynamic>;
   // The terms from `first` on that are transformed together, and the fields. They share memory.
   struct Group {
     Index first;
     std::vector<Half> terms, fields;
-    std::unique_ptr<Line[]> room;
+    Room room;
   };
 
   Group group(Index first) const;

@@ -27,9 +27,8 @@ struct Pair {
   EIGEN_ALWAYS_INLINE Pair operator-(const Pair& b) const { return {re - b.re, im - b.im}; }
   EIGEN_ALWAYS_INLINE Pair operator*(T b) const { return {re * b, im * b}; }
   EIGEN_ALWAYS_INLINE Pair operator*(const LanesOf<T>& b) const { return {re * b, im * b}; }
-  EIGEN_ALWAYS_INLINE Pair each(const Pair& b) const {
-    return {re * b.re, im * b.im};
-  }  // As reals.
+  // The product as real lines.
+  EIGEN_ALWAYS_INLINE Pair each(const Pair& b) const { return {re * b.re, im * b.im}; }
   // This times (c + is).
   EIGEN_ALWAYS_INLINE Pair turned(T c, T s) const { return {re * c - im * s, im * c + re * s}; }
   // This plus ib, and less it.

@@ -62,6 +62,17 @@ def test_a_few_columns_stand_for_all_only_if_they_span_them(hidden):
         assert np.sum((inside + rows @ step) ** 2) + rest == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize(("rank", "length"), [(0, 500), (7, 500), (30, 500), (20, 20)])
+@pytest.mark.parametrize("unit", [1e-200, 1])
+def test_three_passes_span_rows_of_any_condition(rank, length, unit):
+    random = np.random.default_rng(0)
+    directions = np.linalg.qr(random.normal(size=(length, rank)))[0].T
+    rows = random.normal(size=(30, rank)) * np.geomspace(1, 1e-11, rank) @ directions
+    basis = compression._spanning(unit * rows)
+    np.testing.assert_allclose(basis @ basis.T, np.eye(rank), atol=1e-13)
+    np.testing.assert_allclose(basis.T @ basis, directions.T @ directions, atol=1e-3)
+
+
 @pytest.mark.parametrize("origin", [0, 1.7e9])
 def test_differences_at_once_are_those_of_each_column(monkeypatch, origin):
     t = origin + np.linspace(0, 10, 200)

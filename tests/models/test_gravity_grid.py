@@ -90,13 +90,13 @@ def test_nearly_even_axes_match_the_direct_sum(kind, stations, height, edges):
         for own in (stations, where[:, ::3])
     )
     assert model._lattice and not direct._lattice
-    error = 1e-4 if kind == "float32" else 3e-4 if height else 3e-3
-    assert relative(model(DEPTH).ravel()[::3], direct(DEPTH)) < error
+    share = 0.1 if kind == "float32" else 1  # Of the errors at the most uneven axes.
+    assert relative(model(DEPTH).ravel()[::3], direct(DEPTH)) < 3e-3 * share
     smooth = 1500 * np.exp(-((E - 2200) ** 2 + (N - 2500) ** 2) / 800**2)
-    assert relative(model(smooth).ravel()[::3], direct(smooth)) < 2e-4
+    assert relative(model(smooth).ravel()[::3], direct(smooth)) < 5e-4 * share
     J, operator, random = model.jacobian(DEPTH), model.linearize(DEPTH), np.random.default_rng(2)
     v, w = np.sin(E / 300 + N / 400).ravel(), random.normal(size=len(J))
-    assert relative(operator @ v, J @ v) < 2e-3
+    assert relative(operator @ v, J @ v) < 2e-2 * share
     assert w @ (operator @ v) == pytest.approx(v @ (operator.T @ w), rel=1e-9)
 
 

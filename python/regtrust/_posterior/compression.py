@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regtrust import _core
-from regtrust._base.arrays import Array, norm
+from regtrust._base.arrays import EPSILON, Array, norm
 from regtrust._base.operators import Jacobian, Operator, dense_map, scale, to_dense
 from regtrust._priors.base import Gaussian
 
@@ -84,9 +84,25 @@ def compress(
 
 def dominant(J: Jacobian, residual: Array, gaussian: Gaussian, rank: int) -> Compressed:
     """Keeps the directions in which draws from this prior move the data most."""
-    prior = gaussian.prior
-    draws = prior.synthesize(np.sqrt(gaussian.variances) * _probes(0, rank, prior.modes))
-    return _project(J, residual, _core.row_basis((J @ draws.T).T, _ROUNDING))
+    prior, variances = gaussian.prior.leading(gaussian.variances)
+    modes = np.sqrt(variances) * _probes(0, rank, prior.modes)
+    return _project(J, residual, _spanning((J @ prior.synthesize(modes).T).T))
+
+
+def _spanning(rows: Array) -> Array:
+    """What `row_basis` finds, in three passes over long rows (Stathopoulos and Wu 2002).
+
+    A Gram matrix shows half of the digits. So the first pass only lifts the weak directions, the
+    second drops those that were rounding, and the third restores the orthogonality.
+    """
+    rows = np.ascontiguousarray(rows / (np.abs(rows[0]).max() or 1))
+    for least in (-np.inf, _ROUNDING**2 / EPSILON, EPSILON):
+        values, vectors = np.linalg.eigh(rows @ rows.T)
+        if not values[-1] > 0:
+            return rows[:0]
+        kept, values = values > least * values[-1], np.maximum(values, EPSILON * values[-1])
+        rows = _core.multiply_wide(np.ascontiguousarray((vectors / np.sqrt(values)).T[kept]), rows)
+    return rows
 
 
 def _evened(J: Jacobian, even: bool) -> Jacobian:

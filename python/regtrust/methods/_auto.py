@@ -25,6 +25,8 @@ which is 2σ² times minus the log posterior. Distances are measured by their ef
 6. Reconsider. The first stop is that of a smooth prior. If a blocky or sparse one is asked for, or
    suits the linearized data decisively better, go on with that, refitting it at each iterate.
 
+The core's `choose` and `damp` apply rules 1 and 2, and `Region` rules 3 to 5.
+
 A fit that turns out to need no prior is finished by plain least squares. A few parameters try that
 first, since it does not depend on their units.
 

@@ -24,7 +24,8 @@ Terms = tuple[Array, Array]  # The table of piecewise quadratics, and each cell'
 
 _TOLERANCE = 2e-5
 _RANGE_STEP = 0.25  # Ranges of log depth are rounded outward, so that iterates share an expansion.
-_TABLE_INTERVALS = 2**13
+_TABLE_INTERVALS = 2**13  # A density is integrated over them by the trapezoid rule.
+_SHEET_STRIDE = 16  # Of those. The terms themselves are smooth, and parabolas follow them to 1e-6.
 _WORTH_THREADS = 2**12  # Cells.
 
 
@@ -112,8 +113,10 @@ class Expansion:
     @cached_property
     def _sheet_tables(self) -> list[Array]:
         """Of the exact terms, and of the rough ones."""
-        bases = self.basis, np.einsum("ij,jk", self.rough.mixing, self.basis)
-        return [np.stack([own[:, :-1], np.diff(own), 0 * own[:, 1:]], axis=-1) for own in bases]
+        ends, middles = (self.basis[:, k::_SHEET_STRIDE] for k in (0, _SHEET_STRIDE // 2))
+        bends = 2 * (ends[:, :-1] + ends[:, 1:]) - 4 * middles
+        table = np.stack([ends[:, :-1], np.diff(ends) - bends, bends], axis=-1)
+        return [table, np.tensordot(self.rough.mixing, table, 1)]
 
     @cached_property
     def _column_table(self) -> Array:
@@ -128,7 +131,7 @@ class Expansion:
 
     def sheet_terms(self, x: Array) -> Terms:
         """ℓₗ(x)"""
-        return self._sheet_tables[0], self._places(x)
+        return self._sheet_tables[0], self._places(x) / _SHEET_STRIDE
 
     def rough_terms(self, terms: Terms) -> Array:
         """The combinations of those that the rough sums take, a row for each."""

@@ -11,6 +11,7 @@ from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits, finite_vector, ordered
 from regtrust._base.operators import Operator, from_tree
 from regtrust.models._base import DIRECT_ENTRIES
+from regtrust.models._coarse_profile import with_coarse_forms
 from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
 
 
@@ -74,5 +75,7 @@ class GravityProfile(Interface):
     def _fast_jacobian(self, x: Array) -> Operator | None:
         if self._direct:
             return None
-        J = _core.Strip().assemble_on_tree(self._tree, *self._sheets(x))
-        return from_tree(J, (self._targets.shape[1], x.size), lambda: self.jacobian(x))
+        sheets = self._sheets(x)
+        tree = _core.Strip().assemble_on_tree(self._tree, *sheets)
+        J = from_tree(tree, (self._targets.shape[1], x.size), lambda: self.jacobian(x))
+        return with_coarse_forms(J, self._targets, *sheets)
