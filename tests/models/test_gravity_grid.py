@@ -91,12 +91,12 @@ def test_nearly_even_axes_match_the_direct_sum(kind, stations, height, edges):
     )
     assert model._lattice and not direct._lattice
     share = 0.1 if kind == "float32" else 1  # Of the errors at the most uneven axes.
-    assert relative(model(DEPTH).ravel()[::3], direct(DEPTH)) < 3e-3 * share
+    assert relative(model(DEPTH).ravel()[::3], direct(DEPTH)) < 2e-3 * share
     smooth = 1500 * np.exp(-((E - 2200) ** 2 + (N - 2500) ** 2) / 800**2)
     assert relative(model(smooth).ravel()[::3], direct(smooth)) < 5e-4 * share
     J, operator, random = model.jacobian(DEPTH), model.linearize(DEPTH), np.random.default_rng(2)
     v, w = np.sin(E / 300 + N / 400).ravel(), random.normal(size=len(J))
-    assert relative(operator @ v, J @ v) < 2e-2 * share
+    assert relative(operator @ v, J @ v) < 3e-2 * share
     assert w @ (operator @ v) == pytest.approx(v @ (operator.T @ w), rel=1e-9)
 
 

@@ -93,7 +93,7 @@ class Equations:
         return None if modes is None else modes[self._leading.modes]
 
     def _start(self, gradient: Array, error: float, weight: float = 0) -> _Start:
-        """The prior's own step, unless the data and a penalty of this weight would not notice it."""
+        """The prior's own step, unless the data and a penalty of this weight would miss it."""
         first, prior = self._leading, self._at.prior
         if not first.partial:
             return _Start(gradient)

@@ -6,14 +6,14 @@ import numpy as np
 
 from regtrust._base.arrays import Array
 
-Band = tuple[
-    Array, Array
-]  # Row i of a matrix has the weights [1][i] in the columns from [0][i] on.
+# Row i of a matrix has the weights [1][i] in the columns from [0][i] on.
+Band = tuple[Array, Array]
 
 EVEN = 1e-5  # Of a cell. So small a shift changes even a rough field by less than that share.
 # Of the interpolations of masses and of fields. Eight follow a wave of six cells to 0.1%. Coarse
 # cells need no more than the shares that they overlap, and a cubic.
 _POINTS, _COARSE_POINTS = (8, 8), (2, 4)
+_END_POINTS = 4  # A cubic.
 
 
 class Axis:
@@ -24,7 +24,10 @@ class Axis:
         edges = np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
         self.size, self.step = centres.size, float(edges[-1] - edges[0]) / centres.size
         self._origin = edges[0] + self.step / 2
-        self._shifts = self.places(centres) - np.arange(self.size)
+        shifts = self.places(centres) - np.arange(self.size)
+        # The first nodes past each end mirror the last, so that each edge lies midway between two.
+        self._shifts = np.r_[0, -shifts[0], shifts, -shifts[-1], 0]
+        self._cells = np.arange(-2, self.size + 2)
         self._edge_shifts = self.places(edges) + 0.5 - np.arange(self.size + 1)
         self.unevenness = float(np.abs(np.diff(centres) / self.step - 1).max())
         self.drift = float(np.abs(self._shifts).max())
@@ -35,7 +38,7 @@ class Axis:
 
     def nodes(self, cells: Array) -> Array:
         """The places of these cells' centres. Past its ends the axis goes on evenly."""
-        return cells + np.interp(cells, np.arange(-1, self.size + 1), np.pad(self._shifts, 1))
+        return cells + np.interp(cells, self._cells, self._shifts)
 
     def edges(self, cells: Array) -> Array:
         """The places where these cells begin."""
@@ -43,8 +46,8 @@ class Axis:
 
     def cells(self, positions: Array) -> Array:
         """The inverse of `nodes`, for the user's positions."""
-        places, own = self.places(positions), np.arange(-1, self.size + 1)
-        return places - np.interp(places, self.nodes(own), np.pad(self._shifts, 1))
+        places = self.places(positions)
+        return places - np.interp(places, self._cells + self._shifts, self._shifts)
 
     def resampling(self, cells: Array, count: int) -> tuple[Band, Band] | None:
         """Masses from these consecutive cells to `count` even ones, and fields back from those.
@@ -71,10 +74,18 @@ class Axis:
 
 
 def _interpolation(knots: Array, places: Array, points: int) -> Band:
-    """Lagrange's, from the knots nearest to each place."""
-    width = min(points, knots.size)
-    first = np.clip(np.searchsorted(knots, places) - width // 2, 0, knots.size - width)
-    return first, lagrange_weights(knots[first[:, None] + np.arange(width)], places)
+    """Lagrange's, from the nearest knots; fewer near an end, where many would amplify roughness."""
+    width, after = min(points, knots.size), np.searchsorted(knots, places)
+    first = np.clip(after - width // 2, 0, knots.size - width)
+    counts = np.clip(2 * np.minimum(after, knots.size - after), min(_END_POINTS, width), width)
+    weights = np.zeros((places.size, width))
+    for count in np.unique(counts):
+        rows = np.flatnonzero(counts == count)
+        used = np.clip(after[rows, None] - count // 2, 0, knots.size - count) + np.arange(count)
+        weights[rows[:, None], used - first[rows, None]] = lagrange_weights(
+            knots[used], places[rows]
+        )
+    return first, weights
 
 
 def lagrange_weights(knots: Array, places: Array) -> Array:

@@ -19,7 +19,7 @@ class GravityGrid(Interface):
     """The attraction of prisms between `reference_depth` and x, of shape (northing, easting).
 
     A large model is summed by FFTs if the steps along each axis are within 5% of their mean. That
-    is good to about 1e-5 of the anomaly on even axes. At 5% it is good to 5e-4, or to 3e-3 where a
+    is good to about 1e-5 of the anomaly on even axes. At 5% it is good to 5e-4, or to 2e-3 where a
     rough interface comes up to the stations.
 
     Parameters

@@ -26,7 +26,7 @@ from regtrust.models._sheet_sums import Sums
 _STENCIL = np.arange(-2, 4)
 _NEAR = 6  # In cells: the reach of the exact part, and the depth below which none is needed.
 _CHUNK = 2048  # Stations.
-_MOST_UNEVEN = 0.05  # Of a step. A rough interface at the stations then errs by 0.3% of the peak.
+_MOST_UNEVEN = 0.05  # Of a step. A rough interface at the stations then errs by 0.2% of the peak.
 
 
 class Lattice:
