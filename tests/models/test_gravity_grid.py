@@ -1,4 +1,5 @@
 import pickle
+from itertools import product
 
 import numpy as np
 import pytest
@@ -67,37 +68,48 @@ def test_fast_paths_match_the_direct_sum(stations, height, edges):
     assert (pickle.loads(pickle.dumps(model))(x) == model(x)).all()
 
 
-def distorted(axis, kind):
-    step, random = axis[1] - axis[0], np.random.default_rng(axis.size)
-    widths = {
-        "scattered": 1 + random.uniform(-0.04, 0.04, axis.size),
-        "growing": np.linspace(0.96, 1.04, axis.size),
-        "two steps": np.where(np.arange(axis.size) < axis.size / 3, 0.97, 1.015),
+def distorted(axis, kind, size):
+    """With steps that differ from their mean by up to this share."""
+    step, places = axis[1] - axis[0], np.linspace(-1, 1, axis.size - 1)
+    if kind == "float32":  # Its northings are half a metre apart.
+        return (axis * 0.5 / (1.0037 * step * size) + 5.4e6).astype(np.float32).astype(float)
+    changes = {
+        "scattered": np.random.default_rng(0).permutation(places),
+        "growing": places,
+        "two steps": np.sign(places),
     }
-    if kind == "float32":
-        return (1.0037 * axis + 5.4e6).astype(np.float32).astype(float) - 5.4e6
-    return step * (widths[kind].cumsum() - 1)
+    return np.r_[0, (step * (1 + 0.99 * size * changes[kind])).cumsum()]
 
 
-@pytest.mark.parametrize("kind", ["float32", "scattered", "growing", "two steps"])
-@pytest.mark.parametrize("stations", [None, SCATTERED])
+@pytest.mark.parametrize(
+    ("kind", "size"),
+    [*product(["scattered", "growing", "two steps"], [0.001, 0.02]), ("float32", 0.0437)],
+)
+@pytest.mark.parametrize("scattered", [False, True])
 @pytest.mark.parametrize(("height", "edges"), [(0, "finite"), (0, "extend"), (150, "finite")])
-def test_nearly_even_axes_match_the_direct_sum(kind, stations, height, edges):
-    east, north = distorted(EAST, kind), distorted(NORTH, kind)
-    where = np.reshape(stations or np.meshgrid(east, north), (2, -1))
+def test_nearly_even_axes_match_the_direct_sum(kind, size, scattered, height, edges):
+    east, north = distorted(EAST, kind, size), distorted(NORTH, kind, size)
+    random, unit = np.random.default_rng(2), np.ptp(east) / np.ptp(EAST)
+    stations = [random.uniform(own[0], own[-1], 1400) for own in (east, north)]
+    where = np.reshape(stations if scattered else np.meshgrid(east, north), (2, -1))
     model, direct = (
-        GravityGrid(east, north, -400, stations=own, height=height, edges=edges)
-        for own in (stations, where[:, ::3])
+        GravityGrid(east, north, -400, stations=own, height=unit * height, edges=edges)
+        for own in (where, where[:, ::3])
     )
     assert model._lattice and not direct._lattice
-    share = 0.1 if kind == "float32" else 1  # Of the errors at the most uneven axes.
-    assert relative(model(DEPTH).ravel()[::3], direct(DEPTH)) < 2e-3 * share
-    smooth = 1500 * np.exp(-((E - 2200) ** 2 + (N - 2500) ** 2) / 800**2)
-    assert relative(model(smooth).ravel()[::3], direct(smooth)) < 5e-4 * share
-    J, operator, random = model.jacobian(DEPTH), model.linearize(DEPTH), np.random.default_rng(2)
-    v, w = np.sin(E / 300 + N / 400).ravel(), random.normal(size=len(J))
-    assert relative(operator @ v, J @ v) < 3e-2 * share
+    hill = np.exp(-((E - 2200) ** 2 + (N - 2500) ** 2) / 900**2)
+    thin = [np.full(E.shape, 30), 10 * random.random(E.shape)]
+    for x, share in zip((1500 * hill, 100 + 500 * hill, *thin), (0.02, 0.07, 1, 1), strict=True):
+        assert relative(model(unit * x)[::3], direct(unit * x)) < share * size + 2e-5
+    J, operator = model.jacobian(unit * DEPTH), model.linearize(unit * DEPTH)
+    v, w = random.normal(size=E.size), random.normal(size=len(J))
+    assert relative(operator @ v, J @ v) < size
+    assert relative(operator._regtrust.rough(()) @ v, J @ v) < size + 1e-2
     assert w @ (operator @ v) == pytest.approx(v @ (operator.T @ w), rel=1e-9)
+
+
+def test_more_uneven_axes_are_summed_directly():
+    assert not GravityGrid(distorted(EAST, "growing", 0.03), NORTH, -400)._lattice
 
 
 def test_extended_edges_make_a_slab():

@@ -36,6 +36,23 @@ def test_each_result_is_that_of_solve(monkeypatch, layers, form):
     np.testing.assert_allclose(found.std(), expected.std(), rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"noise": 0.04 * np.eye(6)},
+        {"noise": ""},
+        {"norm": regtrust.norms.Sobolev(1, spacing=[1, 2, 3])},
+    ],
+)
+def test_other_options_are_left_to_solve(options):
+    model = Conductivity(COILS, [0.5, 1, 2])
+    sets = [model([20.0, 40, 60, 30]) + np.random.default_rng(0).normal(0, 0.2, 6)]
+    (found,) = regtrust.solve_many(model, sets, **options)
+    (expected,) = regtrust.solve_iter(model, iter(sets), **options)
+    assert (found.status, found.message) == (expected.status, expected.message)
+    assert found.success == isinstance(options.get("noise"), np.ndarray)
+
+
 def test_a_bad_sounding_fails_alone_and_by_name():
     model = Conductivity(COILS, [0.5, 1, 2])
     good = model([20.0, 40, 60, 30])

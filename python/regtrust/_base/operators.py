@@ -23,7 +23,9 @@ class Operator:
     ----------
     dense : builds the matrix, faster than a product per row would.
     rough : builds a cheaper operator for inner iterations. It is good to about 1e-3; or given a
-        `Detail`, it may be good only for such vectors, and to a few percent.
+        `Detail`, it may be good only for such vectors, and to a few percent. That needs data that
+        see all of x alike: beside a gap or a cluster, such errors would outweigh the prior.
+        So an operator that is composed with anything else has no such form.
     factors : ``(left, mixing, right)``, with J = left.T @ mixing @ right for a small `mixing` and
         orthonormal rows in `left`.
     columns : gives the chosen ones, far faster than products would.
@@ -194,7 +196,7 @@ def compose(
         lambda v: forward(J, v),
         lambda w: adjoint(J, w),
         dense=(lambda: dense(to_dense(J))) if J.dense else None,
-        rough=(lambda detail: compose(build_rough(detail), shape, forward, adjoint, dense))
+        rough=(lambda _: compose(build_rough(()), shape, forward, adjoint, dense))
         if build_rough
         else None,
         convolutional=J.convolutional,

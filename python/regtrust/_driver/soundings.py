@@ -39,7 +39,7 @@ class _Sounding(NamedTuple):
 
 
 def plain_options(model: Any, options: dict[str, Any]) -> dict[str, Any] | None:
-    """The arguments with the model's defaults, if they are those of the plain call."""
+    """The arguments with the model's defaults and their prior, if they make the plain call."""
     if type(model) is not Conductivity or "jacobian" in vars(model) or "data" in options:
         return None
     size = len(model._coils)
@@ -56,10 +56,15 @@ def plain_options(model: Any, options: dict[str, Any]) -> dict[str, Any] | None:
         and isinstance(norm, Sobolev)
         and bool(norm.order)
         and (method is None or (isinstance(method, str) and method == "auto"))
-        and isinstance(noise := noise or "auto", str)
-        and noise in noises
+        and (noise is None or isinstance(noise, str))
+        and ("auto" if noise is None else noise) in noises
     )
-    return filled if plain and size <= FEW_ROWS and model._shape[0] > 1 else None
+    if not (plain and size <= FEW_ROWS and model._shape[0] > 1):
+        return None
+    try:
+        return filled | {"prior": build_prior(norm, model._shape, spectral=True)}
+    except (TypeError, ValueError):
+        return None
 
 
 def solve_soundings(
@@ -74,13 +79,12 @@ def solve_soundings(
         problems, valid = _stacked(list(read.values()))
         norm = options["norm"]
         spread = norm.spread or getattr(options["own_norm"], "spread", None)
-        prior = build_prior(norm, model._shape, spectral=True)
 
         def respond(logs: Array) -> tuple[Array, Array]:
             predicted, J = model._meter.respond(x := np.exp(logs), model._thicknesses)
             return predicted, J * x[:, None]
 
-        solver = SideBySide(respond, problems, prior.first(), spread)
+        solver = SideBySide(respond, problems, options["prior"].first(), spread)
         solver.run(_MOST_TRIALS)
         results = _results(solver, problems, list(read.values()), valid)
     for (k, own), result in zip(read.items(), results, strict=True):

@@ -10,6 +10,9 @@ from regtrust._base.arrays import Array
 Band = tuple[Array, Array]
 
 EVEN = 1e-5  # Of a cell. So small a shift changes even a rough field by less than that share.
+# Of a step. A basin's field errs by a hundredth of the unevenness, and a thin, rough layer's by
+# nearly all of it. What float32 has rounded off was never known, so more of that is allowed.
+_MOST_UNEVEN, _MOST_ROUNDED = 0.02, 0.25
 # Of the interpolations of masses and of fields. Eight follow a wave of six cells to 0.1%. Coarse
 # cells need no more than the shares that they overlap, and a cubic.
 _POINTS, _COARSE_POINTS = (8, 8), (2, 4)
@@ -29,9 +32,11 @@ class Axis:
         self._shifts = np.r_[0, -shifts[0], shifts, -shifts[-1], 0]
         self._cells = np.arange(-2, self.size + 2)
         self._edge_shifts = self.places(edges) + 0.5 - np.arange(self.size + 1)
-        self.unevenness = float(np.abs(np.diff(centres) / self.step - 1).max())
-        self.drift = float(np.abs(self._shifts).max())
-        self.even = self.drift <= EVEN
+        self.even = bool(np.abs(shifts).max() <= EVEN)
+        steps, single = np.diff(centres), centres.astype(np.float32)
+        misstep = np.abs(steps - steps.mean()).max()
+        rounded = (single == centres).all() and misstep <= np.spacing(np.abs(single).max())
+        self.nearly_even = misstep <= abs(self.step) * (_MOST_ROUNDED if rounded else _MOST_UNEVEN)
 
     def places(self, positions: Array) -> Array:
         return (positions - self._origin) / self.step

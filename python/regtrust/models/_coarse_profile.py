@@ -1,9 +1,8 @@
-"""A profile's Jacobian for long waves alone: cells are merged, and stations interpolated."""
+"""A regular profile's Jacobian for long waves alone, on merged cells with a station over each."""
 
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ _LEAST_MERGED = 4  # Cells. With fewer, a new tree costs more than its products 
 
 
 def with_coarse_forms(J: Operator, targets: Array, sheets: Array, weights: Array) -> Operator:
-    """`sheets` has the cells' two edges and their depths."""
+    """`sheets` has the cells' two edges and their depths, and `targets` a station over each."""
     fine, size = J.rough, weights.size
     assert fine is not None
 
@@ -26,8 +25,12 @@ def with_coarse_forms(J: Operator, targets: Array, sheets: Array, weights: Array
         reductions = zip((np.minimum, np.maximum, np.add), sheets, strict=True)
         wide = np.array([ufunc.reduceat(own, starts) for ufunc, own in reductions])
         wide[2] /= counts
-        points, sampler = _fewer(targets, wide[:2].mean(axis=0))
+        knots = np.unique(np.r_[0, starts + (counts - 1) / 2, size - 1])
+        points = np.array([np.interp(knots, np.arange(size), own) for own in targets])
         small = _core.Strip().assemble_on_tree(_core.Tree(points), wide, 1 / counts)
+        places = np.interp(np.arange(size), knots, np.arange(knots.size))[:, None]
+        columns = np.minimum(places.astype(np.intp), knots.size - 2) + np.arange(2)
+        sampler = sparse_rows(1 - np.abs(places - columns), columns, knots.size)
         return Operator(
             J.shape,
             lambda v: sampler @ small.apply(np.add.reduceat(weights * v, starts)),
@@ -40,14 +43,3 @@ def with_coarse_forms(J: Operator, targets: Array, sheets: Array, weights: Array
 
     J.rough = rough
     return J
-
-
-def _fewer(targets: Array, centres: Array) -> tuple[Array, Any]:
-    """Stations over these centres and at both ends, and the linear interpolation from them."""
-    along, heights = targets[:, np.argsort(targets[0], kind="stable")]
-    knots = np.unique(np.clip(np.r_[along[0], centres, along[-1]], along[0], along[-1]))
-    places = np.interp(targets[0], knots, np.arange(knots.size))
-    left = places.astype(np.intp)
-    columns = np.stack([left, np.minimum(left + 1, knots.size - 1)], axis=1)
-    sampler = sparse_rows(np.stack([1 + left - places, places - left], axis=1), columns, knots.size)
-    return np.array([knots, np.interp(knots, along, heights)]), sampler

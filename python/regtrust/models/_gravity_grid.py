@@ -18,9 +18,10 @@ from regtrust.norms import Grid
 class GravityGrid(Interface):
     """The attraction of prisms between `reference_depth` and x, of shape (northing, easting).
 
-    A large model is summed by FFTs if the steps along each axis are within 5% of their mean. That
-    is good to about 1e-5 of the anomaly on even axes. At 5% it is good to 5e-4, or to 2e-3 where a
-    rough interface comes up to the stations.
+    A large model is summed by FFTs if the steps along each axis are within 2% of their mean, or
+    are even but for the rounding of float32. That is good to 1e-5 of the anomaly on even axes.
+    Uneven ones add a share of their unevenness: 1% of it over a deep basin, 6% over a smooth
+    interface that comes within a cell of the stations, and up to all of it over a thinner layer.
 
     Parameters
     ----------

@@ -26,7 +26,6 @@ from regtrust.models._sheet_sums import Sums
 _STENCIL = np.arange(-2, 4)
 _NEAR = 6  # In cells: the reach of the exact part, and the depth below which none is needed.
 _CHUNK = 2048  # Stations.
-_MOST_UNEVEN = 0.05  # Of a step. A rough interface at the stations then errs by 0.2% of the peak.
 
 
 class Lattice:
@@ -38,7 +37,7 @@ class Lattice:
     ) -> Lattice | None:
         """None unless the axes are nearly even and the stations are over or near the grid."""
         north, east = Axis(axes[1]), Axis(axes[0])
-        if max(north.unevenness, east.unevenness) > _MOST_UNEVEN:
+        if not (north.nearly_even and east.nearly_even):
             return None
         positions = np.array([north.cells(targets[1]), east.cells(targets[0])])
         cells = np.array([north.size, east.size])
@@ -72,6 +71,8 @@ class Lattice:
         self.plain, self.lines = self.source.size == self.size, list(zip(axes, own, strict=True))
         self.rim = Rim(self.lines, used - corner, reach) if reach else None
         self.sampler = self._build_sampler(stencil)
+        counts = np.bincount(self.source[self.home[0] * cols + self.home[1]], minlength=self.size)
+        self._covered = self.on_nodes and bool((counts == 1).all())
         if self.on_nodes:  # Nothing else needs them, and a large map has no memory to spare.
             del self.home, self.positions
         self._expansion: Expansion | None = None
@@ -171,7 +172,8 @@ class Lattice:
             return Operator((self.heights.size, self.size), forward, adjoint)
 
         def rough(detail: Detail) -> Operator:
-            return operator(expansion.rough.sums(detail if len(detail) == 2 else (1, 1)), few())
+            coarse = self._covered and len(detail) == 2
+            return operator(expansion.rough.sums(detail if coarse else (1, 1)), few())
 
         J, few = (
             operator(expansion.exact, terms),

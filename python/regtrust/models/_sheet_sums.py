@@ -45,23 +45,27 @@ class Sums:
 
 
 def exact_sums(lines: Lines, spectra: Array) -> Sums:
-    """Interpolation fails for short waves once cells drift far from their even places.
+    return _sums(_core.Convolution, lines, _trimmed(spectra, _DEAD * spectra[..., 0, 0].max()))
 
-    But those waves reach only near cells, among which any drift is small. So they are then
-    convolved apart, as if the cells were even.
+
+def _sums(kind: Any, lines: Lines, spectra: list[Array]) -> Sums:
+    """From each term's spectra. On uneven axes, interpolation would fail for short waves.
+
+    But those reach only near cells, so they are convolved apart, as if the cells were even.
     """
-    shape, least = [cells.size for _, cells in lines], _DEAD * spectra[..., 0, 0].max()
+    shape = [cells.size for _, cells in lines]
+    padded, resampling = list(map(padded_size, shape)), [a.resampling(b, b.size) for a, b in lines]
+    if not any(resampling):
+        return Sums([kind(shape, padded, spectra, resampling)])
     rows, columns = (
-        np.exp(-((np.linspace(0, 1 / _LONG_WAVES, n) * (axis.drift**2 > axis.unevenness)) ** 8))
-        for (axis, _), n in zip(lines, spectra.shape[2:], strict=True)
+        np.exp(-((np.linspace(0, (not axis.even) / _LONG_WAVES, n // 2 + 1)) ** 4))
+        for (axis, _), n in zip(lines, padded, strict=True)
     )
-    resampling = [axis.resampling(cells, cells.size) for axis, cells in lines]
-    parts: Any = [(spectra, resampling)]
-    if rows[-1] * columns[-1] < 1:
-        long = spectra * np.outer(rows, columns)
-        parts = [(long, resampling), (spectra - long, [None, None])]
-    padded = list(map(padded_size, shape))
-    return Sums([_core.Convolution(shape, padded, _trimmed(a, least), b) for a, b in parts])
+    long = np.outer(rows, columns)
+    parts = ((long, resampling), (1 - long, [None, None]))
+    return Sums(
+        [kind(shape, padded, [own * a[: own.shape[1]] for own in spectra], b) for a, b in parts]
+    )
 
 
 def _trimmed(spectra: Array, least: float) -> list[Array]:
@@ -108,7 +112,9 @@ class Rough:
             min(padded_size(max(math.ceil(share * n / 2), _FEWEST)), n)
             for share, n in zip(detail, fine, strict=True)
         )
-        if padded not in self._made:
+        if padded not in self._made and list(padded) == fine:
+            self._made[padded] = _sums(_core.SingleConvolution, self._lines, self._spectra)
+        elif padded not in self._made:
             resampling = [
                 axis.resampling(cells, round(cells.size * own / whole))
                 for (axis, cells), own, whole in zip(self._lines, padded, fine, strict=True)
