@@ -21,7 +21,7 @@ struct Band {
   RowMatrix weights;
 };
 
-// Along one axis: from its cells to even ones, which may be fewer, and back from those.
+// Along one axis: from its cells to even ones, and back from those.
 struct Resampling {
   Band masses, fields;
 };

@@ -64,7 +64,7 @@ def test_fast_paths_match_the_direct_sum(stations, height, edges):
     v, w = random.normal(size=x.size), random.normal(size=len(J))
     assert relative(operator @ v, J @ v) < 1e-4 and relative(operator.T @ w, w @ J) < 1e-4
     assert w @ (operator @ v) == pytest.approx(v @ (operator.T @ w), rel=1e-10)
-    assert relative(operator._regtrust.rough(()) @ v, J @ v) < 1e-2
+    assert relative(operator._regtrust.rough() @ v, J @ v) < 1e-2
     assert (pickle.loads(pickle.dumps(model))(x) == model(x)).all()
 
 
@@ -104,7 +104,7 @@ def test_nearly_even_axes_match_the_direct_sum(kind, size, scattered, height, ed
     J, operator = model.jacobian(unit * DEPTH), model.linearize(unit * DEPTH)
     v, w = random.normal(size=E.size), random.normal(size=len(J))
     assert relative(operator @ v, J @ v) < size
-    assert relative(operator._regtrust.rough(()) @ v, J @ v) < size + 1e-2
+    assert relative(operator._regtrust.rough() @ v, J @ v) < size + 1e-2
     assert w @ (operator @ v) == pytest.approx(v @ (operator.T @ w), rel=1e-9)
 
 

@@ -171,15 +171,3 @@ def test_fast_profile_matches_the_direct_sum(rough, edges, density):
 def test_bad_models_are_refused(build, words):
     with pytest.raises(ValueError, match=words):
         build()
-
-
-@pytest.mark.parametrize("direction", [1, -1])
-@pytest.mark.parametrize("edges", ["finite", "extend"])
-def test_a_coarse_profile_follows_long_waves(direction, edges):
-    cells, random = np.linspace(0, 5e4, 3001)[::direction], np.random.default_rng(0)
-    model = GravityProfile(cells, cells, -400, height=20 + 1e-3 * cells, edges=edges)
-    x, v = 900 * np.sin(cells / 9e3) ** 2, np.cos(cells / 2e3)
-    coarse, w = model.linearize(x)._regtrust.rough((0.1,)), random.normal(size=cells.size)
-    expected = model.jacobian(x) @ v
-    assert 1e-5 < np.linalg.norm(coarse @ v - expected) / np.linalg.norm(expected) < 0.02
-    assert w @ (coarse @ v) == pytest.approx(w @ coarse @ v, rel=1e-10)

@@ -12,8 +12,6 @@ from regtrust import _core
 from regtrust._base.arrays import Array
 
 Product = Callable[[Array], Array]
-# For each axis of x, the share of its frequencies that vectors hold. Empty if they may hold all.
-Detail = tuple[float, ...]
 
 
 class Operator:
@@ -22,10 +20,7 @@ class Operator:
     Attributes
     ----------
     dense : builds the matrix, faster than a product per row would.
-    rough : builds a cheaper operator for inner iterations. It is good to about 1e-3; or given a
-        `Detail`, it may be good only for such vectors, and to a few percent. That needs data that
-        see all of x alike: beside a gap or a cluster, such errors would outweigh the prior.
-        So an operator that is composed with anything else has no such form.
+    rough : builds a cheaper operator, good to about 1e-3, for inner iterations.
     factors : ``(left, mixing, right)``, with J = left.T @ mixing @ right for a small `mixing` and
         orthonormal rows in `left`.
     columns : gives the chosen ones, far faster than products would.
@@ -42,7 +37,7 @@ class Operator:
         adjoint: Product,
         *,
         dense: Callable[[], Array] | None = None,
-        rough: Callable[[Detail], Operator] | None = None,
+        rough: Callable[[], Operator] | None = None,
         factors: tuple[Array, Array, Array] | None = None,
         columns: Product | None = None,
         blocks: bool = False,
@@ -105,8 +100,8 @@ def to_dense(J: Jacobian) -> Array:
     return np.eye(m) @ J if m < n else J @ np.eye(n)
 
 
-def rough(J: Jacobian, detail: Detail = ()) -> Jacobian:
-    return J.rough(detail) if isinstance(J, Operator) and J.rough else J
+def rough(J: Jacobian) -> Jacobian:
+    return J.rough() if isinstance(J, Operator) and J.rough else J
 
 
 def scale(J: Jacobian, rows: Array | None = None, columns: Array | None = None) -> Jacobian:
@@ -154,10 +149,10 @@ def mix_rows(J: Jacobian, forward: Product, adjoint: Product) -> Jacobian:
 
 
 def from_tree(J: _core.TreeMatrix, shape: tuple[int, int], dense: Callable[[], Array]) -> Operator:
-    def rough(detail: Detail) -> Operator:
-        return Operator(shape, (own := single()).apply, own.apply_adjoint)
+    @cache
+    def rough() -> Operator:
+        return Operator(shape, (own := J.rough()).apply, own.apply_adjoint)
 
-    single = cache(J.rough)
     return Operator(
         shape,
         lambda v: J.apply(v) if v.ndim == 1 else J.apply_to_rows(v.T, False).T,
@@ -196,7 +191,7 @@ def compose(
         lambda v: forward(J, v),
         lambda w: adjoint(J, w),
         dense=(lambda: dense(to_dense(J))) if J.dense else None,
-        rough=(lambda _: compose(build_rough(()), shape, forward, adjoint, dense))
+        rough=(lambda: compose(build_rough(), shape, forward, adjoint, dense))
         if build_rough
         else None,
         convolutional=J.convolutional,

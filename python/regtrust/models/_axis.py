@@ -13,9 +13,7 @@ EVEN = 1e-5  # Of a cell. So small a shift changes even a rough field by less th
 # Of a step. A basin's field errs by a hundredth of the unevenness, and a thin, rough layer's by
 # nearly all of it. What float32 has rounded off was never known, so more of that is allowed.
 _MOST_UNEVEN, _MOST_ROUNDED = 0.02, 0.25
-# Of the interpolations of masses and of fields. Eight follow a wave of six cells to 0.1%. Coarse
-# cells need no more than the shares that they overlap, and a cubic.
-_POINTS, _COARSE_POINTS = (8, 8), (2, 4)
+_POINTS = 8  # Of an interpolation. So many follow a wave of six cells to 0.1%.
 _END_POINTS = 4  # A cubic.
 
 
@@ -54,17 +52,17 @@ class Axis:
         places = self.places(positions)
         return places - np.interp(places, self._cells + self._shifts, self._shifts)
 
-    def resampling(self, cells: Array, count: int) -> tuple[Band, Band] | None:
-        """Masses from these consecutive cells to `count` even ones, and fields back from those.
+    def resampling(self, cells: Array) -> tuple[Band, Band] | None:
+        """Masses from these consecutive cells to even ones, and fields back from those.
 
         The mass up to each even edge is interpolated from that up to the true ones, so that none is
-        lost, and a uniform sheet stays so. None if the cells are the same.
+        lost, and a uniform sheet stays so. None if the cells are even.
         """
-        if self.even and count == cells.size:
+        if self.even:
             return None
-        ratio, points = count / cells.size, _POINTS if count == cells.size else _COARSE_POINTS
-        edges = ratio * (self.edges(np.append(cells, cells[-1] + 1)) - cells[0] + 0.5)
-        first, weights = _interpolation(edges, np.arange(count + 1), points[0])
+        bounds = np.append(cells, cells[-1] + 1)
+        edges = self.edges(bounds)
+        first, weights = _interpolation(edges, bounds - 0.5)
         knots = first[:, None, None] + np.arange(weights.shape[1])
         width = min(np.diff(first).max() + weights.shape[1] - 1, cells.size)
         starts = np.minimum(first[:-1], cells.size - width)
@@ -74,13 +72,12 @@ class Axis:
             return np.einsum("ik,ijk->ij", weights[rows], 1.0 * (knots[rows] > sources[..., None]))
 
         shares = (before(slice(1, None)) - before(slice(-1))) * np.diff(edges)[sources]
-        nodes = ratio * (self.nodes(cells) - cells[0] + 0.5)
-        return (starts, shares), _interpolation(np.arange(count) + 0.5, nodes, points[1])
+        return (starts, shares), _interpolation(1.0 * cells, self.nodes(cells))
 
 
-def _interpolation(knots: Array, places: Array, points: int) -> Band:
+def _interpolation(knots: Array, places: Array) -> Band:
     """Lagrange's, from the nearest knots; fewer near an end, where many would amplify roughness."""
-    width, after = min(points, knots.size), np.searchsorted(knots, places)
+    width, after = min(_POINTS, knots.size), np.searchsorted(knots, places)
     first = np.clip(after - width // 2, 0, knots.size - width)
     counts = np.clip(2 * np.minimum(after, knots.size - after), min(_END_POINTS, width), width)
     weights = np.zeros((places.size, width))

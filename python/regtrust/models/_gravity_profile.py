@@ -10,9 +10,7 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits, finite_vector, ordered
 from regtrust._base.operators import Operator, from_tree
-from regtrust.models._axis import Axis
 from regtrust.models._base import DIRECT_ENTRIES
-from regtrust.models._coarse_profile import with_coarse_forms
 from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
 
 
@@ -50,13 +48,6 @@ class GravityProfile(Interface):
         return _core.Tree(self._targets)
 
     @cached_property
-    def _regular(self) -> bool:
-        """Whether there is a station over each cell, at even steps."""
-        along, (left, right) = self._targets[0], self._outlines
-        over = along.size == left.size and ((left < along) & (along < right)).all()
-        return bool(over and Axis(along).nearly_even)
-
-    @cached_property
     def _top(self) -> Array:
         """The reference level's part for a constant density. Being shallow, it is the dear one."""
         return self._level(np.full(self._shape, self._columns.reference))
@@ -83,7 +74,5 @@ class GravityProfile(Interface):
     def _fast_jacobian(self, x: Array) -> Operator | None:
         if self._direct:
             return None
-        sheets = self._sheets(x)
-        tree = _core.Strip().assemble_on_tree(self._tree, *sheets)
-        J = from_tree(tree, (self._targets.shape[1], x.size), lambda: self.jacobian(x))
-        return with_coarse_forms(J, self._targets, *sheets) if self._regular else J
+        J = _core.Strip().assemble_on_tree(self._tree, *self._sheets(x))
+        return from_tree(J, (self._targets.shape[1], x.size), lambda: self.jacobian(x))

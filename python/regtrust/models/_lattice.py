@@ -16,7 +16,7 @@ import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array
-from regtrust._base.operators import Detail, Operator, sparse_rows
+from regtrust._base.operators import Operator, sparse_rows
 from regtrust.models._axis import EVEN, Axis, lagrange_weights
 from regtrust.models._columns import Columns
 from regtrust.models._expansion import Expansion, Terms, depth_range
@@ -71,8 +71,6 @@ class Lattice:
         self.plain, self.lines = self.source.size == self.size, list(zip(axes, own, strict=True))
         self.rim = Rim(self.lines, used - corner, reach) if reach else None
         self.sampler = self._build_sampler(stencil)
-        counts = np.bincount(self.source[self.home[0] * cols + self.home[1]], minlength=self.size)
-        self._covered = self.on_nodes and bool((counts == 1).all())
         if self.on_nodes:  # Nothing else needs them, and a large map has no memory to spare.
             del self.home, self.positions
         self._expansion: Expansion | None = None
@@ -171,15 +169,8 @@ class Lattice:
 
             return Operator((self.heights.size, self.size), forward, adjoint)
 
-        def rough(detail: Detail) -> Operator:
-            coarse = self._covered and len(detail) == 2
-            return operator(expansion.rough.sums(detail if coarse else (1, 1)), few())
-
-        J, few = (
-            operator(expansion.exact, terms),
-            cache(lambda: expansion.rough_terms(terms)),
-        )
-        J.rough = rough
+        J = operator(expansion.exact, terms)
+        J.rough = cache(lambda: operator(expansion.rough.sums, expansion.rough_terms(terms)))
         return J
 
     def _is_shallow(self, depth: float) -> bool:

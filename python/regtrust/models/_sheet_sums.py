@@ -1,4 +1,4 @@
-"""Sums of convolutions on a lattice, given the spectra of their kernels: exact, rough or coarse.
+"""Sums of convolutions on a lattice, given the spectra of their kernels: exact or rough.
 
 Spectra are indexed by height, term, and the two frequencies of one quadrant.
 """
@@ -22,7 +22,6 @@ _FAINT = 1e-3  # Of a spectrum's peak. The rough form errs by a share of a wave,
 _DEAD = 1e-7  # Of a spectrum's peak: nothing beside the expansion's own error.
 _LONG_WAVES = 0.5  # Of the highest frequency. Interpolation still follows these to 2%.
 _SAMPLES = 24  # Frequencies along each axis, between which a spectrum changes little.
-_FEWEST = 16  # Coarse cells. Fewer save no time.
 
 
 def padded_size(cells: int) -> int:
@@ -54,7 +53,7 @@ def _sums(kind: Any, lines: Lines, spectra: list[Array]) -> Sums:
     But those reach only near cells, so they are convolved apart, as if the cells were even.
     """
     shape = [cells.size for _, cells in lines]
-    padded, resampling = list(map(padded_size, shape)), [a.resampling(b, b.size) for a, b in lines]
+    padded, resampling = list(map(padded_size, shape)), [a.resampling(b) for a, b in lines]
     if not any(resampling):
         return Sums([kind(shape, padded, spectra, resampling)])
     rows, columns = (
@@ -91,34 +90,12 @@ class Rough:
         U, values, _ = np.linalg.svd(samples.reshape(len(samples), -1), False)
         least = _ROUGH_TOLERANCE * values[0]
         left = U[:, values > least].T
-        self.mixing, self._lines, self._spectra = left[:0], lines, []
+        self.mixing, kept = left[:0], []
         for k in reversed(range(rows.size)):
             U, values, _ = np.linalg.svd(left @ samples[:, :, k].reshape(len(samples), -1))
             count = np.count_nonzero(values > least / math.sqrt(rows.size)) if k else len(left)
             new, left = np.split(U.T @ left, [count])
             self.mixing = np.vstack([self.mixing, new])
             needed = spectra[:, :, : rows[min(k + 1, rows.size - 1)] + 1]
-            self._spectra += [np.einsum("l,hlij->hij", own, needed).astype("f4") for own in new]
-        self._made: dict[tuple[int, ...], Sums] = {}
-
-    def sums(self, detail: tuple[float, ...]) -> Sums:
-        """On cells that are just fine enough for this share of each axis's frequencies.
-
-        Coarse cells have the first part of the same spectra.
-        """
-        shape = [cells.size for _, cells in self._lines]
-        fine = list(map(padded_size, shape))
-        padded = tuple(
-            min(padded_size(max(math.ceil(share * n / 2), _FEWEST)), n)
-            for share, n in zip(detail, fine, strict=True)
-        )
-        if padded not in self._made and list(padded) == fine:
-            self._made[padded] = _sums(_core.SingleConvolution, self._lines, self._spectra)
-        elif padded not in self._made:
-            resampling = [
-                axis.resampling(cells, round(cells.size * own / whole))
-                for (axis, cells), own, whole in zip(self._lines, padded, fine, strict=True)
-            ]
-            spectra = [own[:, : padded[0] // 2 + 1, : padded[1] // 2 + 1] for own in self._spectra]
-            self._made[padded] = Sums([_core.SingleConvolution(shape, padded, spectra, resampling)])
-        return self._made[padded]
+            kept += [np.einsum("l,hlij->hij", own, needed).astype("f4") for own in new]
+        self.sums = _sums(_core.SingleConvolution, lines, kept)
