@@ -176,7 +176,7 @@ def _plot(results: dict[int, dict[str, tuple[float, float]]], path: str) -> None
             "o-" if "regtrust" in name else ".--",
             label=name,
         )
-    axes.legend()
+    axes.legend(loc="lower right", fontsize="small")
     axes.grid(alpha=0.3)
     figure.savefig(path, dpi=110)
 
