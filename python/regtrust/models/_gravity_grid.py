@@ -20,8 +20,9 @@ class GravityGrid(Interface):
 
     A large model is summed by FFTs if the steps along each axis are within 2% of their mean, or
     are even but for the rounding of float32. That is good to 1e-5 of the anomaly on even axes.
-    Uneven ones add a share of their unevenness: 1% of it over a deep basin, 6% over a smooth
-    interface that comes within a cell of the stations, and up to all of it over a thinner layer.
+    Uneven ones add a share of their unevenness: about 1% of it over a deep basin, and 6% over a
+    smooth interface that comes within a cell of the stations. On a grid of few rows it can be 15%,
+    and over a thinner layer up to all of it.
 
     Parameters
     ----------
