@@ -30,26 +30,21 @@ def basin(n: int, floor: float = 0.0) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return axis, depth, exact + sigma * np.random.default_rng(0).normal(size=depth.shape), sigma
 
 
-def _exact(n: int) -> np.ndarray:
-    axis, depth, *_ = basin(n)
-    return GravityGrid(axis, axis, DENSITY)(depth)
-
-
 def _error(found: np.ndarray, depth: np.ndarray) -> str:
     return f"{np.sqrt(np.mean((found - depth) ** 2)) / np.ptp(depth):.2%}"
 
 
 def invert(n: int, axes: str = "even") -> tuple[float, str]:
     """Or "float32" in UTM, or "uneven", with cells that grow by 1% and scatter as much."""
-    east, depth, data, _ = basin(n)
-    north = east
+    axis, depth, data, _ = basin(n)
+    east = north = axis
     if axes == "float32":
-        east, north = ((east + origin).astype(np.float32) for origin in (5e5, 5.4e6))
+        east, north = ((axis + origin).astype(np.float32) for origin in (5e5, 5.4e6))
     elif axes == "uneven":
         steps = np.linspace(0.995, 1.005, n) + np.random.default_rng(1).uniform(-0.01, 0.01, (2, n))
         east, north = WIDTH / n * steps.cumsum(axis=1)
     if axes != "even":
-        data += GravityGrid(east, north, DENSITY)(depth) - _exact(n)
+        data += GravityGrid(east, north, DENSITY)(depth) - GravityGrid(axis, axis, DENSITY)(depth)
     seconds, result = timed(lambda: regtrust.solve(GravityGrid(east, north, DENSITY), data))
     assert result.success
     return seconds, _error(result.x, depth)

@@ -28,9 +28,8 @@ class Resolved(NamedTuple):
     def of(cls, J: Array, errors: Array) -> Resolved:
         U, values, Vt, sizes = _unit_svd(J)
         floor = FULL_ACCURACY * values[0] if values.size else 0.0
-        if (
-            values.size and values[-1] > min(10 * max(errors.tolist()), _WORST) + floor
-        ):  # As is usual.
+        # Usually every direction is seen.
+        if values.size and values[-1] > min(10 * max(errors.tolist()), _WORST) + floor:
             return cls(U, values, Vt, sizes, Vt[:0], errors.copy())
         seen = values > np.linalg.norm(Vt * np.minimum(10 * errors, _WORST), axis=1) + floor
         return cls(U[:, seen], values[seen], Vt[seen], sizes, Vt[~seen], errors.copy())

@@ -133,6 +133,8 @@ FORCED_EXCESS: float
 # The fields of the structs in choice.hpp, in their order.
 _Noise = tuple[float, float, float, bool, bool]
 _Search = tuple[int, float, float, float]
+# The members' charges, scales and bars, whether one's misfit is concentrated, and those two.
+_Rules = tuple[Array, Array | None, Array | None, Callable[[int, float], bool], _Noise, _Search]
 _Fits = tuple[Fit, Fit, Fit]
 _Choice = tuple[int, list[float], Spectrum, _Fits]
 
@@ -160,16 +162,7 @@ class Spectrum:
         self, alpha: float, misfit: float, q: float, least_weight: float, /
     ) -> tuple[float, float, float]: ...
 
-def choose(
-    spectra: list[Spectrum],
-    charges: Array,
-    scales: Array | None,
-    barred: Array | None,
-    is_concentrated: Callable[[int, float], bool],
-    noise: _Noise,
-    search: _Search,
-    /,
-) -> _Choice: ...
+def choose(spectra: list[Spectrum], /, *rules: *_Rules) -> _Choice: ...
 def choose_for_each(
     grams: Array, data: Array, residuals: Array, settings: Array, lands: bool, /
 ) -> Array: ...
@@ -190,13 +183,8 @@ class Ridges:
         residual: Array,
         rest: float,
         size: float,
-        charges: Array,
-        scales: Array | None,
-        barred: Array | None,
-        is_concentrated: Callable[[int, float], bool],
-        noise: _Noise,
-        search: _Search,
         /,
+        *rules: *_Rules,
     ) -> _Choice: ...
 
 def multipliers(S: Array, violations: Array, /) -> Array: ...

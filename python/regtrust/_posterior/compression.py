@@ -54,10 +54,8 @@ def compress(
         found = compress(inner, inside, tolerance, rank, most, even)
         if found is None:
             return None
-        rest, (*_, reduce, expand) = (
-            found.rest + norm(residual - outer.apply_adjoint(inside)) ** 2,
-            found,
-        )
+        rest = found.rest + norm(residual - outer.apply_adjoint(inside)) ** 2
+        reduce, expand = found.reduce, found.expand
         return Compressed(*found[:2], rest, lambda v: reduce(left @ v), lambda w: expand(w) @ left)
     m, n = J.shape
     if m <= min(FEW_ROWS, most):

@@ -96,18 +96,20 @@ class FactoredPosterior(Posterior):
     `unexplained` is a squared misfit to count as noise, beside what lies outside the rows.
     """
 
+    rows: Array
+
     def __init__(self, at: Iterate, reduced: Compressed, unexplained: float, precise: bool) -> None:
         self._given, self._given_u, prior = at.prior, at.u, at.prior.uncoupled
         if at.prior.coupled:
             at = Iterate(at.problem, prior, at.point, np.empty(0), at.J)
         self._at, self._precise = at, precise
-        self._rows, self._residual, self._rest, self._reduce, self._expand = reduced
-        self.rows, self._rest = self._rows, self._rest + unexplained
-        self.data = self._rows.dot(at.offset) - self._residual
-        self._modes = prior.analyze(self._rows)
+        self.rows, self._residual, self._rest, self._reduce, self._expand = reduced
+        self._rest += unexplained
+        self.data = self.rows.dot(at.offset) - self._residual
+        self._modes = prior.analyze(self.rows)
         self._ridges = _core.Ridges(self._modes, prior.base, prior.bands, precise)
         self.effects = self._ridges.traces
-        self.blind = not (np.count_nonzero(self.effects) or self._rows.any())
+        self.blind = not (np.count_nonzero(self.effects) or self.rows.any())
 
     def spectrum(self, factors: Array) -> _core.Spectrum:
         ridge = self._ridges.ridge(factors)
@@ -173,7 +175,7 @@ class FactoredPosterior(Posterior):
             return None
         before, after = (norm(self._modes.dot(own) - data) for own in (u, found.u))
         excess = max(0.0, after**2 - before**2)
-        clipped = norm(self._rows.dot(found.gap))
+        clipped = norm(self.rows.dot(found.gap))
         u = self._given.to_uncoupled(found.u, back=True)
         return Solution(u, found.x, excess, 0, clipped <= choice.error)
 
@@ -186,7 +188,7 @@ class FactoredPosterior(Posterior):
             return weighted @ D.T + weight * (W @ W.T), weighted
 
         # A gap this small in every entry moves the data by less than the tolerance.
-        harmless = tolerance / norm(np.abs(self._rows).sum(axis=1))
+        harmless = tolerance / norm(np.abs(self.rows).sum(axis=1))
         return constrain(self._at, u, covariance, harmless)
 
     def _regress(
@@ -234,7 +236,7 @@ class FactoredPosterior(Posterior):
 
     def gains(self, prior: Weighted) -> tuple[Array, Array]:
         """Rows G and A, of which GᵀA is the resolution matrix."""
-        return self._at.prior.synthesize(self._fitted(prior, np.eye(len(self._rows)))), self._rows
+        return self._at.prior.synthesize(self._fitted(prior, np.eye(len(self.rows)))), self.rows
 
     def draws(self, prior: Weighted, random: np.random.Generator, count: int) -> Array:
         sizes = np.sqrt(prior.gaussian.variances / prior.alpha)
