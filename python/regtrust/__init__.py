@@ -1,4 +1,8 @@
-"""Regularizing trust regions for nonlinear ill-posed problems F(x) = y with noisy data."""
+"""Regularizing trust regions for nonlinear ill-posed problems F(x) = y with noisy data.
+
+`solve` takes a model and its data, and returns a `Result`. The modules `noise`, `norms`, `methods`
+and `stopping` hold what else it can be told. Names with a leading underscore may change.
+"""
 
 import importlib
 import sys

@@ -17,7 +17,38 @@ _ROUNDING = 1e-6  # Of a correlation: what a matrix stored in single precision m
 
 
 class White:
-    """Independent errors. `sigma` is a number, one per datum, or None to estimate it."""
+    """Independent errors, of a given level or one that is estimated.
+
+    Parameters
+    ----------
+    sigma : float or array_like, optional
+        The standard deviation, a number or one per datum. By default it is estimated.
+
+    Attributes
+    ----------
+    sigma : float or ndarray or None
+        As given.
+
+    Raises
+    ------
+    TypeError
+        If `sigma` is not numeric.
+    ValueError
+        If it is one number, and not positive and finite. An array is checked by `solve`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> s = np.linspace(0, 1, 40)
+    >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+    >>> truth = np.sin(np.pi * s) ** 2
+    >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+    >>> noise = regtrust.noise.White()
+    >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40), noise=noise)
+    >>> print(round(result.sigma, 2))
+    0.01
+    """
 
     def __init__(self, sigma: Any = None) -> None:
         if sigma is not None:
@@ -31,8 +62,39 @@ class White:
 class Correlated:
     """White noise plus a smooth field. Their sizes, and the field's length, come from the data.
 
-    `positions` has a row for each datum, of one to three coordinates in one unit. Without it the
-    field runs along the axes of the data, with a length for each.
+    Parameters
+    ----------
+    positions : array_like, optional
+        A row for each datum, of one to three coordinates in one unit. Without it the field runs
+        along the axes of the data, with a length for each.
+
+    Attributes
+    ----------
+    positions : ndarray or None
+        Of shape (data, dimensions), if they were given.
+
+    Raises
+    ------
+    TypeError
+        If `positions` is not numeric.
+    ValueError
+        If it is not a row of one to three coordinates for each datum.
+
+    Examples
+    --------
+    Errors that drift leave a slope less certain than white ones would:
+
+    >>> import numpy as np
+    >>> import regtrust
+    >>> t = np.linspace(0, 1, 100)
+    >>> drift = np.convolve(np.random.default_rng(0).normal(size=107), [0.01] * 8, "valid")
+    >>> def line(p):
+    ...     return p[0] + p[1] * t
+    >>> data = line([1, 2]) + drift
+    >>> white = regtrust.solve(line, data, [0, 1], noise="white")
+    >>> drifting = regtrust.solve(line, data, [0, 1], noise=regtrust.noise.Correlated(t))
+    >>> print(drifting.std()[1] > 1.5 * white.std()[1])
+    True
     """
 
     def __init__(self, positions: Any = None) -> None:
@@ -53,8 +115,38 @@ class Correlated:
 class Groups:
     """Consecutive sets of the flattened data, each with its own description and level.
 
-    In ``Groups((100, "white"), ((20, 30), "correlated"), (5, White(0.1)))`` each set is
-    ``(count, noise)``, where `noise` is anything that `solve` takes, and `count` may be a shape.
+    Parameters
+    ----------
+    *groups : tuple
+        Each set as `(count, noise)`, as in
+        `Groups((100, "white"), ((20, 30), "correlated"), (5, White(0.1)))`. `noise` is anything
+        that `solve` takes, and `count` may be a shape. They may come in one list.
+
+    Raises
+    ------
+    TypeError
+        If a group is not a pair, or a count is not a whole number.
+    ValueError
+        If there is no group, a count is below 1, or a noise is not one that `solve` takes. Whether
+        the counts add up to the data is checked by `solve`.
+
+    Examples
+    --------
+    Forty readings of unknown noise, and two direct measurements of known noise:
+
+    >>> import numpy as np
+    >>> import regtrust
+    >>> s = np.linspace(0, 1, 40)
+    >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+    >>> truth = np.sin(np.pi * s) ** 2
+    >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+    >>> from regtrust.noise import Groups, White
+    >>> def model(x):
+    ...     return np.r_[blur @ x, x[[10, 30]]]
+    >>> noise = Groups((40, "white"), (2, White(0.05)))
+    >>> result = regtrust.solve(model, np.r_[data, 0.55, 0.4], np.zeros(40), noise=noise)
+    >>> result.sigma[[0, -1]].round(2)
+    array([0.01, 0.05])
     """
 
     def __init__(self, *groups: Any) -> None:

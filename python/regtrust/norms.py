@@ -36,10 +36,43 @@ class Sobolev:
 
     Parameters
     ----------
-    order : 0 is L2, 1 is H1, 2 is H2, and fractions are allowed. None chooses from the data.
-    spacing : the grid step, one per axis if they differ.
-    spread : the least RMS departure from the reference to expect of x, for data that are too few
-        to show it.
+    order : float or None, default 1
+        0 is L2, 1 is H1, 2 is H2, and fractions are allowed. None chooses a smooth prior from the
+        data.
+    spacing : float or sequence of float, optional
+        The grid step, one per axis if they differ.
+    spread : float, optional
+        The least RMS departure from the reference to expect of x, for data that are too few to
+        show it.
+
+    Attributes
+    ----------
+    order : float or None
+        As given.
+    spacing : tuple or None
+        The steps.
+    spread : float or None
+        As given.
+
+    Raises
+    ------
+    TypeError
+        If an argument is not numeric.
+    ValueError
+        If `order` is negative, or a step or `spread` is not positive.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> s = np.linspace(0, 1, 40)
+    >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+    >>> truth = np.sin(np.pi * s) ** 2
+    >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+    >>> norm = regtrust.norms.Sobolev(2)
+    >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40), norm=norm)
+    >>> print(result.kind, np.abs(result.x - truth).max() < 0.1)
+    given True
     """
 
     order: float | None = 1
@@ -64,10 +97,41 @@ class Grid:
 
     Parameters
     ----------
-    spacing : one step for all axes, or for each axis a step or an array of coordinates.
-    kind : ``"smooth"``; ``"blocky"``, for smooth between jumps or edges; ``"sparse"``, if few
-        entries differ from the reference; or ``"auto"``, for smooth unless the data clearly favour
-        another.
+    spacing : float or sequence, optional
+        One step for all axes, or for each axis a step or an array of coordinates. By default the
+        steps are equal.
+    kind : {"auto", "smooth", "blocky", "sparse"}
+        `"blocky"` is smooth between jumps or edges. `"sparse"` is for an x in which few entries
+        differ from the reference. `"auto"` is smooth unless the data clearly favour another.
+
+    Attributes
+    ----------
+    spacing : tuple or None
+        The steps or coordinates.
+    kind : str
+        As given.
+
+    Raises
+    ------
+    TypeError
+        If `spacing` is not numeric.
+    ValueError
+        If `kind` is unknown, a step is not positive, or coordinates are not sorted and distinct. A
+        flat list may be either, so it is checked by `solve`, which knows the shape of x.
+
+    Examples
+    --------
+    Denoise a section whose rows lie at uneven depths, and whose columns are 5 apart:
+
+    >>> import numpy as np
+    >>> import regtrust
+    >>> depths = np.geomspace(1, 20, 12)
+    >>> truth = np.outer(np.exp(-depths / 8), np.linspace(1, 2, 20))
+    >>> data = truth + 0.1 * np.random.default_rng(0).normal(size=(12, 20))
+    >>> norm = regtrust.norms.Grid((depths, 5), kind="smooth")
+    >>> result = regtrust.solve(lambda x: x, data, np.zeros((12, 20)), sigma=0.1, norm=norm)
+    >>> print(np.linalg.norm(result.x - truth) < np.linalg.norm(data - truth))
+    True
     """
 
     spacing: Any = None
@@ -118,11 +182,43 @@ class Mesh:
 
     Parameters
     ----------
-    points : a row for each node or cell centre, in one to three dimensions.
-    neighbours : pairs of indices into `points`, or a sparse matrix with an entry for each pair.
-        Leave out the pairs across a known boundary to keep it sharp. By default they come from
-        the points.
-    kind : as for `Grid`.
+    points : array_like
+        A row for each node or cell centre, in one to three dimensions.
+    neighbours : array_like or sparse array, optional
+        Pairs of indices into `points`, or a sparse matrix with an entry for each pair. Leave out
+        the pairs across a known boundary to keep it sharp. By default they come from the points.
+    kind : {"auto", "smooth", "blocky", "sparse"}
+        As for `Grid`.
+
+    Attributes
+    ----------
+    points : ndarray
+        Of shape (points, dimensions).
+    neighbours : ndarray or None
+        Of shape (pairs, 2), if they were given.
+    kind : str
+        As given.
+
+    Raises
+    ------
+    TypeError
+        If `points` or `neighbours` is not numeric.
+    ValueError
+        If the points are not finite, not distinct or in over three dimensions, `neighbours` are
+        not pairs of them, or `kind` is unknown.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> random = np.random.default_rng(0)
+    >>> points = random.uniform(size=(60, 2))
+    >>> truth = np.sin(2 * points[:, 0]) + points[:, 1]
+    >>> data = truth + 0.1 * random.normal(size=60)
+    >>> norm = regtrust.norms.Mesh(points, kind="smooth")
+    >>> result = regtrust.solve(lambda x: x, data, np.zeros(60), sigma=0.1, norm=norm)
+    >>> print(np.linalg.norm(result.x - truth) < np.linalg.norm(data - truth))
+    True
     """
 
     def __init__(self, points: Any, neighbours: Any = None, *, kind: str = "auto") -> None:
@@ -171,7 +267,41 @@ def _pairs(neighbours: Any, size: int) -> Array:
 class Covariance:
     """A known Gaussian prior about `reference`, scale included, as in optimal estimation.
 
-    `matrix` is the covariance of the flattened x, in x's own units. It may be singular.
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        The covariance of the flattened x, in x's own units, of up to 10,000 rows. It may be
+        singular.
+
+    Attributes
+    ----------
+    matrix : ndarray
+        A dense copy.
+
+    Raises
+    ------
+    TypeError
+        If the matrix is not of real numbers.
+    ValueError
+        If it is too large or all zero, or is not square, finite, symmetric and positive
+        semidefinite.
+
+    Examples
+    --------
+    For a linear model, the answer is the closed form:
+
+    >>> import numpy as np
+    >>> import regtrust
+    >>> s = np.linspace(0, 1, 40)
+    >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+    >>> truth = np.sin(np.pi * s) ** 2
+    >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+    >>> C = 0.3 * np.exp(-np.abs(s[:, None] - s) / 0.2)
+    >>> norm = regtrust.norms.Covariance(C)
+    >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40), sigma=0.01, norm=norm)
+    >>> closed = C @ blur.T @ np.linalg.solve(blur @ C @ blur.T + 0.01**2 * np.eye(40), data)
+    >>> np.allclose(result.x, closed, atol=0.01)
+    True
     """
 
     def __init__(self, matrix: Any) -> None:
@@ -208,9 +338,36 @@ class Covariance:
 class Blocks:
     """A norm for an x made of unrelated parts, which are not smoothed into each other.
 
-    ``Blocks((100, "h1"), ((20, 30), "auto"), (3, "l2"))`` takes consecutive parts of the flattened
-    x, each as ``(shape, norm)``. ``Blocks("h1", "l2")`` splits x evenly along its first axis. The
-    default method also chooses the size of each part from the data.
+    The default method also chooses the size of each part from the data.
+
+    Parameters
+    ----------
+    *blocks : tuple or norm
+        Consecutive parts of the flattened x, each as `(shape, norm)`, as in
+        `Blocks((100, "h1"), ((20, 30), "auto"), (3, "l2"))`. Bare norms, as in
+        `Blocks("h1", "l2")`, split x evenly along its first axis. They may come in one list.
+
+    Raises
+    ------
+    ValueError
+        If there is no block. Whether the blocks add up to x is checked by `solve`.
+
+    Examples
+    --------
+    A smooth field, and the instrument's offset, which five blank readings show:
+
+    >>> import numpy as np
+    >>> import regtrust
+    >>> s = np.linspace(0, 1, 40)
+    >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+    >>> truth = np.sin(np.pi * s) ** 2
+    >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+    >>> def model(x):
+    ...     return np.r_[blur @ x[:40], np.zeros(5)] + x[40]
+    >>> norm = regtrust.norms.Blocks((40, "smooth"), (1, "l2"))
+    >>> result = regtrust.solve(model, np.r_[data, np.zeros(5)] + 0.3, np.zeros(41), norm=norm)
+    >>> print(result.kind[0], result.x[40].round(1))
+    smooth 0.3
     """
 
     def __init__(self, *blocks: Any) -> None:

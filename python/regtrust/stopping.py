@@ -1,4 +1,8 @@
-"""Stopping rules. For an ill-posed problem, when to stop is half of the regularization."""
+"""Stopping rules. For an ill-posed problem, when to stop is half of the regularization.
+
+Each is for the `stop` argument of `solve`, which also takes a function of the state. That stops
+when it returns an iterate's index, where the start is 0, and not None.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +45,35 @@ class _Rule:
 
 @dataclass(frozen=True)
 class Discrepancy(_Rule):
-    """Morozov's principle: stop at the first iterate with ‖F(x) − y‖ ≤ τδ."""
+    """Morozov's principle: stop at the first iterate with ‖F(x) − y‖ ≤ τδ.
+
+    Parameters
+    ----------
+    tau : float, default 1.1
+        τ, the margin on the noise's Euclidean norm δ.
+
+    Attributes
+    ----------
+    tau : float
+        As given.
+
+    Raises
+    ------
+    TypeError
+        If `tau` is not a number.
+    ValueError
+        If it is not positive and finite.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> from regtrust.stopping import Discrepancy
+    >>> problem = regtrust.problems.get("P1")
+    >>> data = problem.noisy(0.01, seed=0)
+    >>> result = regtrust.solve(problem.model, data, problem.x0, delta=0.01, stop=Discrepancy(2))
+    >>> print(result.status, result.residual_norm <= 2 * 0.01)
+    noise-level True
+    """
 
     tau: float = 1.1
     _needs_noise = True
@@ -61,6 +93,33 @@ class GradientDiscrepancy(_Rule):
     """Stop at ‖Jᵀ(F(x) − y)‖ ≤ τ‖J‖δ, which allows for a residual that no x removes.
 
     This is (37) of Bellavia and Riccietti, with the adaptive factor of their section 6.
+
+    Parameters
+    ----------
+    tau : float, default 0.1
+        τ, the factor on ‖J‖ times the noise's Euclidean norm δ.
+
+    Attributes
+    ----------
+    tau : float
+        As given.
+
+    Raises
+    ------
+    TypeError
+        If `tau` is not a number.
+    ValueError
+        If it is not positive and finite.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> from regtrust.stopping import GradientDiscrepancy
+    >>> problem = regtrust.problems.get("P1")
+    >>> data = problem.noisy(0.01, seed=0)
+    >>> options = {"method": "elliptical-tr", "stop": GradientDiscrepancy(0.5)}
+    >>> regtrust.solve(problem.model, data, problem.x0, delta=0.01, **options).message
+    'The gradient is within the noise level.'
     """
 
     tau: float = 0.1
@@ -81,7 +140,20 @@ class GradientDiscrepancy(_Rule):
 
 @dataclass(frozen=True)
 class Converged(_Rule):
-    """Run to the least-squares minimum: for exact data, or a well-posed fit."""
+    """Run to the least-squares minimum: for exact data, or a well-posed fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> t = np.linspace(0, 4, 20)
+    >>> def decay(p):
+    ...     return p[0] * np.exp(-p[1] * t)
+    >>> data = decay([2.5, 1.3]) + 0.01 * np.random.default_rng(0).normal(size=20)
+    >>> result = regtrust.solve(decay, data, [1, 1], stop=regtrust.stopping.Converged())
+    >>> print(result.status, result.x.round(1))
+    converged [2.5 1.3]
+    """
 
     def _check(self, run: Run) -> Stop | None:
         return self._reached(run.problem, run.local, moved=run.nit > 0)
@@ -204,6 +276,21 @@ class QuasiOptimality(_Heuristic):
     """Return the iterate at which x changes least: the least ‖Δx‖ per change of log misfit.
 
     Dividing by the change of misfit makes the rule independent of a method's step lengths.
+
+    It needs no noise level: it iterates into the noise, and then looks back. A problem so mildly
+    ill-posed that its noise is cheap to fit is fitted closely. Being a heuristic, it can return an
+    iterate that is mostly noise, and still report `"converged"`.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> from regtrust.stopping import QuasiOptimality
+    >>> problem = regtrust.problems.get("P2")
+    >>> data = problem.noisy(0.01, seed=0)
+    >>> options = {"method": "regularizing-tr", "stop": QuasiOptimality()}
+    >>> result = regtrust.solve(problem.model, data, problem.x0, **options)
+    >>> print(result.status, problem.error(result.x) < 0.02)
+    converged True
     """
 
     def _choose(self, products: Array, sensitivities: Array, m: int) -> int:
@@ -214,7 +301,23 @@ class QuasiOptimality(_Heuristic):
 
 @dataclass(frozen=True)
 class LCurve(_Heuristic):
-    """Return the corner of log ‖x − x0‖ against log misfit: where their product levels off."""
+    """Return the corner of log ‖x − x0‖ against log misfit: where their product levels off.
+
+    It needs no noise level: it iterates into the noise, and then looks back. A problem so mildly
+    ill-posed that its noise is cheap to fit is fitted closely. Being a heuristic, it can return an
+    iterate that is mostly noise, and still report `"converged"`.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> from regtrust.stopping import LCurve
+    >>> problem = regtrust.problems.get("P2")
+    >>> data = problem.noisy(0.01, seed=0)
+    >>> options = {"method": "regularizing-tr", "stop": LCurve()}
+    >>> result = regtrust.solve(problem.model, data, problem.x0, **options)
+    >>> print(result.status, problem.error(result.x) < 0.02)
+    converged True
+    """
 
     def _choose(self, products: Array, sensitivities: Array, m: int) -> int:
         # Past the corner the product still creeps down, by about as much as noise varies.

@@ -21,7 +21,25 @@ _SUBSPACE_VECTORS, _SUBSPACE_ENTRIES = 500, 2e7
 
 @dataclass(slots=True)
 class Step:
-    """A step, its multiplier α in (JᵀJ + αI)·step = −Jᵀ·residual (NaN for CG), and its cost."""
+    """What `cholesky_newton` and `truncated_cg` return.
+
+    Attributes
+    ----------
+    step : ndarray
+        The step, with an entry for each column of J.
+    alpha : float
+        Its multiplier α in (JᵀJ + αI)·step = −Jᵀ·residual; NaN for CG.
+    iterations : int
+        Its cost, in iterations of the solver that found it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from regtrust.subproblem import cholesky_newton
+    >>> found = cholesky_newton(np.eye(2), [-3, -4], radius=1)
+    >>> print(found.step.round(2), round(found.alpha, 1))
+    [0.6 0.8] 4.0
+    """
 
     step: Array
     alpha: float
@@ -31,8 +49,39 @@ class Step:
 def cholesky_newton(J: Any, residual: Any, radius: float, *, rtol: float = 1e-3) -> Step:
     """The exact step, by Newton's method on α with a Cholesky factorization per iteration.
 
-    `rtol` bounds the relative error of ‖step‖. A singular J gives the shortest minimizer. A sparse
-    array or a `LinearOperator` is solved in a Golub–Kahan subspace, and never formed.
+    Parameters
+    ----------
+    J : array_like or sparse array or LinearOperator
+        The Jacobian, of shape (m, n). A sparse array or an operator is solved in a Golub–Kahan
+        subspace, and never formed.
+    residual : array_like
+        Of shape (m,).
+    radius : float
+        The longest step allowed. It is positive, and may be infinite.
+    rtol : float, default 1e-3
+        Bounds the relative error of ‖step‖; between 0 and 1.
+
+    Returns
+    -------
+    Step
+        The minimizer of ‖residual + J·step‖ over ‖step‖ ≤ radius; for a singular J, the shortest.
+
+    Raises
+    ------
+    TypeError
+        If an argument is not real and numeric, or an operator has no `rmatvec`.
+    ValueError
+        If the shapes do not match, J or `residual` is not finite, or a number is out of range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from regtrust.subproblem import cholesky_newton
+    >>> J = np.diag([1, 0.1])
+    >>> cholesky_newton(J, [-1, -1], radius=np.inf).step.round(2)
+    array([ 1., 10.])
+    >>> print(np.linalg.norm(cholesky_newton(J, [-1, -1], radius=2).step).round(2))
+    2.0
     """
     J, residual, radius = _checked(J, residual, radius)
     found = _exact_step(J, residual, radius, number(rtol, "rtol", 0, 1))
@@ -44,7 +93,38 @@ def truncated_cg(
 ) -> Step:
     """Steihaug's step, which gains at least half of the exact step's decrease.
 
-    It also stops at ‖residual + J·step‖ ≤ eta·‖residual‖. J may be sparse or a `LinearOperator`.
+    Parameters
+    ----------
+    J : array_like or sparse array or LinearOperator
+        The Jacobian, of shape (m, n).
+    residual : array_like
+        Of shape (m,).
+    radius : float
+        The longest step allowed. It is positive, and may be infinite.
+    eta : float, default 0
+        Also stop at ‖residual + J·step‖ ≤ eta·‖residual‖. At least 0, and below 1.
+    max_iterations : int, optional
+        The most iterations; by default 100 + 20·min(m, n), up to 5,100.
+
+    Returns
+    -------
+    Step
+        An approximate minimizer of ‖residual + J·step‖ over ‖step‖ ≤ radius, whose `alpha` is NaN.
+
+    Raises
+    ------
+    TypeError
+        If an argument is not real and numeric, or an operator has no `rmatvec`.
+    ValueError
+        If the shapes do not match, J or `residual` is not finite, or a number is out of range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from regtrust.subproblem import truncated_cg
+    >>> found = truncated_cg(np.diag([1, 0.1]), [-1, -1], radius=2)
+    >>> print(np.linalg.norm(found.step).round(2), found.iterations)
+    2.0 2
     """
     J, residual, radius = _checked(J, residual, radius)
     limit = None if max_iterations is None else count(max_iterations, "max_iterations")

@@ -47,8 +47,49 @@ def check_jacobian(
 ) -> JacobianCheck:
     """Compares `jac`, or the model's own, with finite differences at x.
 
-    It tests each column of a small J, and random directions of a large one. For an operator it
-    also tests that `rmatvec` is the adjoint of `matvec`.
+    It tests each column of a J of up to 200, and random directions of a larger one. For an operator
+    it also tests that `rmatvec` is the adjoint of `matvec`.
+
+    Parameters
+    ----------
+    model : callable
+        A function from x to predicted data.
+    x : array_like
+        Where to compare them.
+    jac : callable, optional
+        A function of x, as for `solve`; by default the model's own.
+    bounds : tuple or scipy.optimize.Bounds, optional
+        `(lower, upper)`, which the differences keep within.
+    rtol : float, default 1e-3
+        The largest relative error that passes.
+
+    Returns
+    -------
+    JacobianCheck
+        A report that is true if the Jacobian passed, and prints as its message. It has:
+
+        - `success`: whether both errors are within `rtol`;
+        - `error`: the worst relative error of J·v;
+        - `adjoint_error`: that of ⟨Jv, w⟩ = ⟨v, Jᵀw⟩, or 0 for a matrix;
+        - `message`: the verdict, as a sentence.
+
+    Raises
+    ------
+    TypeError
+        If `x` is not a real array, as when it is swapped with `jac`.
+    ValueError
+        If there is no Jacobian to check, it has the wrong shape, `rtol` is not positive, or x, the
+        model's output or the Jacobian is not finite.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> bool(regtrust.check_jacobian(np.cos, [0.5, 1.0], lambda x: np.diag(-np.sin(x))))
+    True
+    >>> halved = regtrust.check_jacobian(np.square, [0.5, 1.0], np.diag)
+    >>> print(halved.success, round(halved.error, 1))
+    False 0.5
     """
     if callable(x) and not callable(jac):
         raise TypeError("x must be an array: the order is check_jacobian(model, x, jac)")

@@ -35,7 +35,49 @@ def solve_many(
     executor: Any = None,
     **options: Any,
 ) -> list[Result]:
-    """Solves one problem per dataset, and returns the results in order. See `solve_iter`."""
+    """Solves one problem per dataset, and returns the results in order.
+
+    A problem that raises an exception gives a result with status `"failed"`, and costs no other.
+
+    Parameters
+    ----------
+    model : callable
+        As for `solve`, and the same for all problems.
+    datasets : iterable
+        Each is an array of data, or a dict of `data` and that problem's own `solve` arguments.
+    x0 : array_like, optional
+        The start, for problems without their own.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        It gets the problems in chunks. By default they are solved in this process.
+    **options : dict, optional
+        Further arguments of `solve`, for all problems. `progress=True` shows one bar for them all.
+
+    Returns
+    -------
+    list of Result
+        What `solve` gives for each dataset. `solve_iter` yields the same, one at a time.
+
+    Raises
+    ------
+    TypeError
+        If `solve` has no such option, `model` is not callable, or `executor` is not an executor.
+    concurrent.futures.BrokenExecutor
+        If the executor takes no more work, as a `ProcessPoolExecutor` that has lost a process.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> t = np.linspace(0, 4, 20)
+    >>> def decay(p):
+    ...     return p[0] * np.exp(-p[1] * t)
+    >>> datasets = [decay([2, 1]), {"data": decay([3, 0.5]), "x0": [2, 1]}, np.full(20, np.nan)]
+    >>> results = regtrust.solve_many(decay, datasets, [1, 1], delta=0)
+    >>> [str(result.status) for result in results]
+    ['converged', 'converged', 'failed']
+    >>> results[1].x.round(3)
+    array([3. , 0.5])
+    """
     if type(model) is Conductivity and isinstance(datasets, Iterator):  # To be solved side by side.
         datasets = list(map(_snapshot, datasets))
     return list(solve_iter(model, datasets, x0, executor=executor, **options))
@@ -51,10 +93,45 @@ def solve_iter(
 ) -> Iterator[Result]:
     """Yields what `solve` gives for each dataset, in order, reading `datasets` lazily.
 
-    A dataset is an array, or a dict of ``data`` and that problem's own `solve` arguments. A problem
-    that raises an exception gives a result with status ``"failed"``, and costs no other.
-    `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client`, which gets the
-    problems in chunks. ``progress=True`` shows one bar for them all.
+    A problem that raises an exception gives a result with status `"failed"`, and costs no other.
+
+    Parameters
+    ----------
+    model : callable
+        As for `solve`, and the same for all problems.
+    datasets : iterable
+        Each is an array of data, or a dict of `data` and that problem's own `solve` arguments.
+    x0 : array_like, optional
+        The start, for problems without their own.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        It gets the problems in chunks. By default they are solved in this process.
+    **options : dict, optional
+        Further arguments of `solve`, for all problems. `progress=True` shows one bar for them all.
+
+    Yields
+    ------
+    Result
+        One for each dataset.
+
+    Raises
+    ------
+    TypeError
+        If `solve` has no such option, `model` is not callable, or `executor` is not an executor.
+    concurrent.futures.BrokenExecutor
+        If the executor takes no more work, as a `ProcessPoolExecutor` that has lost a process.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> t = np.linspace(0, 4, 20)
+    >>> def decay(p):
+    ...     return p[0] * np.exp(-p[1] * t)
+    >>> stream = (decay([2, rate]) for rate in (0.5, 1.5))
+    >>> for result in regtrust.solve_iter(decay, stream, [1, 1], delta=0):
+    ...     print(result.x.round(3))
+    [2.  0.5]
+    [2.  1.5]
     """
     progress = options.pop("progress", False)
     inspect.signature(solve).bind(model, None, x0, **options)  # A misspelt option fails at once.

@@ -32,21 +32,57 @@ _OPTIONAL = {
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Result:
-    """The outcome of `solve`.
+    """The outcome of `solve`. It is not meant to be constructed directly.
 
     Attributes
     ----------
-    x, predicted : the solution, and the model's data there.
-    success, status, message : whether and why the solve ended; a failure says what to try.
-    residual_norm : ‖data − predicted‖, unweighted.
-    sigma : the noise's standard deviation, as given or as estimated.
-    kind : the prior used: ``"smooth"``, ``"blocky"``, ``"sparse"``, ``"given"`` or ``"none"``; a
-        tuple of those for `Blocks`. None in a result that was saved without it.
-    freedom : the effective number of parameters.
-    outliers : a boolean per datum that ``loss="huber"`` left out. None as for `kind`.
-    warnings : sentences on what deserves a second look, even after a success.
-    nit, nfev, njev : accepted steps, model calls and Jacobians.
-    history : equal-length arrays with an entry per trial step.
+    x : ndarray
+        The solution, in the shape of `x0`.
+    predicted : ndarray
+        The model's data at `x`.
+    success : bool
+        Whether `status` is `"noise-level"` or `"converged"`.
+    status : Status
+        Why the solve ended.
+    message : str
+        The same in words; a failure says what to try.
+    residual_norm : float
+        ‖data − predicted‖, unweighted.
+    sigma : float or ndarray
+        The noise's standard deviation, as given or as estimated. It has a value per datum if it was
+        given so, under `Groups`, and for counts.
+    kind : str or tuple or None
+        The prior used: `"smooth"`, `"blocky"`, `"sparse"`, `"given"` or `"none"`; a tuple of those
+        for `Blocks`. None if the solve raised, or the result was saved without it.
+    freedom : float
+        The effective number of parameters.
+    outliers : ndarray or None
+        A boolean per datum, true if `loss="huber"` left it out. None in a result that was saved
+        without it.
+    warnings : list of str
+        Sentences on what deserves a second look, even after a success.
+    nit : int
+        The number of accepted steps.
+    nfev : int
+        The number of model calls.
+    njev : int
+        The number of Jacobians.
+    history : dict
+        Equal-length arrays with an entry per trial step.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> s = np.linspace(0, 1, 40)
+    >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+    >>> truth = np.sin(np.pi * s) ** 2
+    >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+    >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40))
+    >>> print(result.success, result.kind, result.x.shape)
+    True smooth (40,)
+    >>> print(2 < result.freedom < 20, result.history["accepted"].sum() == result.nit)
+    True True
     """
 
     x: Array
@@ -73,15 +109,30 @@ class Result:
 
     @property
     def success(self) -> bool:
+        """Whether `status` is `"noise-level"` or `"converged"`."""
         return self.status.success
 
     @cached_property
     def history(self) -> dict[str, Array]:
+        """Equal-length arrays with an entry per trial step, under these keys.
+
+        - `residual_norm`: at the trial point, unweighted.
+        - `radius`: the trust region; for `auto`, the change to the data that the step aims to leave
+          unmade; NaN without one.
+        - `alpha`: the multiplier on the norm, for weighted residuals; NaN for CG and Landweber.
+        - `ratio`: actual over predicted reduction; for `auto`, of its whole objective.
+        - `q`: ‖r + J·step‖/‖r‖; for `elliptical-tr`, the same share of the gradient.
+        - `accepted`: whether the step was taken.
+        - `inner_iterations`: the iterations that it took to find the step.
+        """
         return history_of(self._trials)
 
     @property
     def freedom(self) -> float:
-        """After a method other than the default it costs a Jacobian, and is NaN without a model."""
+        """The effective number of parameters: the trace of the resolution matrix.
+
+        After a method other than the default it costs a Jacobian, and is NaN without a model.
+        """
         if self._freedom is None and self._uncertainty:
             self._freedom = float(self.resolution().sum())
         return math.nan if self._freedom is None else float(self._freedom)
@@ -95,38 +146,171 @@ class Result:
         return self._uncertainty
 
     def std(self) -> Array:
-        """Each entry's linearized uncertainty, in the shape of x.
+        """Each entry's linearized uncertainty.
 
         It covers the noise, and the detail that the data cannot resolve. It does not cover a wrong
         model, or another solution far away. With active bounds, or many unknowns, it is sampled.
+
+        Returns
+        -------
+        ndarray
+            Standard deviations, in the shape of x. Without a prior, an entry that the data do not
+            determine has an infinite one.
+
+        Raises
+        ------
+        ValueError
+            If the model has changed since the solve; or if the result was saved without `std`, or
+            pickled before this was called.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import regtrust
+        >>> s = np.linspace(0, 1, 40)
+        >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+        >>> truth = np.sin(np.pi * s) ** 2
+        >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+        >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40))
+        >>> print(np.mean(np.abs(result.x - truth) < 3 * result.std()) > 0.9)
+        True
         """
         if self._std is None:
             self._std = self._errors("std()").deviations()
         return self._std.copy()
 
     def covariance(self) -> Array:
-        """The dense covariance of the flattened x, for up to 4,000 unknowns."""
+        """The dense covariance of the flattened x, for up to 4,000 unknowns.
+
+        Returns
+        -------
+        ndarray
+            Of shape `(x.size, x.size)`.
+
+        Raises
+        ------
+        ValueError
+            If there are more unknowns, the result was saved or pickled, or the model has changed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import regtrust
+        >>> s = np.linspace(0, 1, 40)
+        >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+        >>> truth = np.sin(np.pi * s) ** 2
+        >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+        >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40))
+        >>> np.allclose(np.sqrt(result.covariance().diagonal()), result.std())
+        True
+        """
         return self._errors("covariance()").covariance()
 
     def sample(self, count: int, seed: Any = None) -> Array:
-        """Posterior draws of shape ``(count, *x.shape)``, within the bounds, at any size.
+        """Draws from the linearized posterior, within the bounds, at any size.
 
-        `seed` is whatever `numpy.random.default_rng` takes.
+        Parameters
+        ----------
+        count : int
+            How many, at least 1.
+        seed : int or numpy.random.Generator, optional
+            Whatever `numpy.random.default_rng` takes.
+
+        Returns
+        -------
+        ndarray
+            Of shape `(count, *x.shape)`.
+
+        Raises
+        ------
+        TypeError
+            If `count` is not a whole number.
+        ValueError
+            If `count` is below 1, neither the data nor a prior determine some entry, the result was
+            saved or pickled, or the model has changed.
+
+        Examples
+        --------
+        The error of something derived from x, here its mean:
+
+        >>> import numpy as np
+        >>> import regtrust
+        >>> s = np.linspace(0, 1, 40)
+        >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+        >>> truth = np.sin(np.pi * s) ** 2
+        >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+        >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40))
+        >>> means = result.sample(200, seed=0).mean(axis=1)
+        >>> print(f"{means.mean():.1f}", means.std() < 0.01)
+        0.5 True
         """
         return self._errors("sample()").sample(whole(count, "count"), np.random.default_rng(seed))
 
     def resolution(self, full: bool = False) -> Array:
-        """The diagonal of the resolution matrix, in the shape of x; or with `full`, all of it.
+        """The diagonal of the resolution matrix, or all of it.
 
         Row i, the averaging kernel, says how entry i of the answer changes with each true entry,
-        where no bound is active. The whole matrix is for up to 4,000 unknowns.
+        where no bound is active.
+
+        Parameters
+        ----------
+        full : bool, default False
+            Return the whole matrix, which is for up to 4,000 unknowns.
+
+        Returns
+        -------
+        ndarray
+            The diagonal, in the shape of x; or with `full`, of shape `(x.size, x.size)`.
+
+        Raises
+        ------
+        ValueError
+            If there are too many unknowns for `full`, the result was saved or pickled, or the model
+            has changed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import regtrust
+        >>> s = np.linspace(0, 1, 40)
+        >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+        >>> truth = np.sin(np.pi * s) ** 2
+        >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+        >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40))
+        >>> kernels = result.resolution(full=True)
+        >>> np.allclose(kernels.diagonal(), result.resolution())
+        True
         """
         return self._errors("resolution()").resolution(bool(full))
 
     def plot(self, *, std: bool = True) -> Figure:
-        """The solution with its uncertainty, the fit, the weighted residuals and the progress.
+        """Draws the solution and its uncertainty, the fit, the weighted residuals and the progress.
 
-        ``std=False`` spares the time that `std` takes.
+        Parameters
+        ----------
+        std : bool, default True
+            Show the uncertainty, where the result has one. False spares the time that `std` takes.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to save or to show in a notebook.
+
+        Raises
+        ------
+        ValueError
+            If the uncertainty must be computed, and the model has changed since the solve.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import regtrust
+        >>> s = np.linspace(0, 1, 40)
+        >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+        >>> truth = np.sin(np.pi * s) ** 2
+        >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+        >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40))
+        >>> result.plot().savefig("result.png")
         """
         from regtrust._plotting import result
 
@@ -137,7 +321,35 @@ class Result:
         return result.draw(self.x, self.std() if shown else None, self._points, fit, self.history)
 
     def save(self, path: PathLike, *, std: bool = False) -> None:
-        """Writes a versioned ``.npz`` without pickle; with `std`, the uncertainty too."""
+        """Writes a versioned `.npz` without pickle, which `load` reads. The model is not kept.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file, to which no suffix is added. It is written whole or not at all.
+        std : bool, default False
+            Compute the uncertainty, and save it too.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+        ValueError
+            If the uncertainty is asked for, and `Result.std` cannot give it.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import regtrust
+        >>> s = np.linspace(0, 1, 40)
+        >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+        >>> truth = np.sin(np.pi * s) ** 2
+        >>> data = blur @ truth + 0.01 * np.random.default_rng(0).normal(size=40)
+        >>> result = regtrust.solve(lambda x: blur @ x, data, np.zeros(40))
+        >>> result.save("result.npz", std=True)
+        >>> np.array_equal(regtrust.load("result.npz").std(), result.std())
+        True
+        """
         contents = {name: getattr(self, name) for name in (*_ARRAYS, *_SCALARS, "sigma")}
         contents |= {f"history_{name}": values for name, values in self.history.items()}
         contents |= {
@@ -178,7 +390,33 @@ class Result:
 
 
 def load(path: PathLike) -> Result:
-    """Reads what `Result.save` wrote."""
+    """Reads what `Result.save` wrote.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file, from this release or an earlier one.
+
+    Returns
+    -------
+    Result
+        Without its model, so it has `std()` only if that was saved. Pass it as `x0` to resume.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be opened.
+    ValueError
+        If it is not a result, is damaged, or has a newer format.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> regtrust.solve(np.exp, np.exp([0.5, 1.5]), [0, 0], delta=0).save("result.npz")
+    >>> regtrust.load("result.npz").x.round(3)
+    array([0.5, 1.5])
+    """
     with open(path, "rb") as file:
         try:
             with np.load(file, allow_pickle=False) as archive:

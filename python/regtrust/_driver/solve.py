@@ -72,51 +72,123 @@ def solve(
     workers: Any = None,
     catch: Any = (),
 ) -> Result:
-    """Finds an x for which ``model(x)`` explains `data` down to their noise, and no further.
+    """Finds an x for which `model(x)` explains `data` down to their noise, and no further.
 
     Parameters
     ----------
-    model : a function from x to predicted data. It may carry ``jacobian(x)``, ``linearize(x)``,
-        and defaults for the arguments below in a mapping called ``solve_defaults``, where `x0` may
-        be a function of the data.
-    data, x0 : arrays of any shape. The model gets x in the shape of `x0`. Masked data are left
-        out, and xarray's dimensions align by name. `x0` may be a `Result`, to resume from it.
-    jac : a function of x that returns a dense array, a sparse array or a `LinearOperator`, acting
-        on flattened arrays. Without one: the model's own, else finite differences. Or
-        ``"2-point"``, ``"3-point"``, ``"cs"``, or for a model written in those, ``"jax"`` or
-        ``"torch"``.
-    sigma : the noise's standard deviation, a number or one per datum. For complex data it is that
-        of the real and of the imaginary part.
-    delta : the noise's Euclidean norm; 0 runs to the least-squares minimum. With neither `sigma`
-        nor `delta`, the noise is estimated.
-    weights : relative weights on the residuals; `sigma` and `delta` then describe the weighted
-        noise. A zero omits a datum, which may be NaN.
-    noise : ``"white"``, ``"correlated"``, ``"poisson"``, a covariance matrix, an object from
-        `regtrust.noise`, or ``"auto"``, which takes white unless the data clearly show correlation
-        along their axes. That is the default for the default method with its own stop. A fit that
-        needs no prior stays least squares under it, and warns. `sigma` is the total standard
-        deviation, and `weights` its shape.
-    method : a name such as ``"trust-region"``, or an object from `regtrust.methods`.
-    stop : a rule from `regtrust.stopping`, or a function of the state that returns None to go on
-        or the index of the iterate to return, where the start is 0.
-    norm : ``"smooth"``, ``"blocky"`` (smooth between jumps or edges), ``"sparse"`` (few entries
-        differ from the reference), or ``"auto"``, which takes smooth unless the data clearly favour
-        another. Or ``"l2"``, ``"h1"``, ``"h2"``, a positive semidefinite matrix, or an object from
-        `regtrust.norms`. The default is ``"auto"`` for the default method, else ``"l2"``.
-    x_scale : the typical size of each entry of x. ``"jac"`` measures up to 32 parameters by their
-        effects on the data, which the default method does unasked.
-    reference : what x is where the data say nothing; by default `x0`.
-    bounds : ``(lower, upper)`` or `scipy.optimize.Bounds`. The model is never called outside them.
-    project : a function that projects x onto a convex set.
-    loss : ``"linear"``, or ``"huber"`` for data with outliers.
-    log : True, or a boolean for each entry. Those entries are positive, and solved in their
+    model : callable
+        A function from x to predicted data. It may carry `jacobian(x)`, `linearize(x)`, and
+        defaults for the arguments below in a mapping called `solve_defaults`, where `x0` may be a
+        function of the data.
+    data : array_like
+        Real or complex, of any shape. Masked data are left out, and xarray's dimensions align by
+        name.
+    x0 : array_like or Result, optional
+        The start, of any shape; the model gets x in that shape. Or a `Result`, to resume from it.
+        It is needed unless the model has a default start.
+    jac : callable or str, optional
+        A function of x that returns a dense array, a sparse array or a `LinearOperator`, acting on
+        flattened arrays. Or `"2-point"`, `"3-point"`, `"cs"`, or for a model written in those,
+        `"jax"` or `"torch"`. By default the model's own, else finite differences.
+    sigma : float or array_like, optional
+        The noise's standard deviation, a number or one per datum. For complex data it is that of
+        the real and of the imaginary part.
+    delta : float, optional
+        The noise's Euclidean norm; 0 runs to the least-squares minimum. With neither `sigma` nor
+        `delta`, the noise is estimated.
+    weights : array_like, optional
+        Relative weights on the residuals; `sigma` and `delta` then describe the weighted noise. A
+        zero omits a datum, which may be NaN.
+    noise : str or array_like or White or Correlated or Groups, optional
+        `"white"`, `"correlated"`, `"poisson"`, a covariance matrix of up to 10,000 data, an object
+        from `regtrust.noise`, or `"auto"`, which takes white unless the data clearly show
+        correlation along their axes. That is the default for the default method with its own stop,
+        except with `delta=0` or a `Covariance`. A fit that needs no prior stays least squares under
+        it, and warns. `sigma` is the total standard deviation, and `weights` its shape.
+    method : str or object, default "auto"
+        A name such as `"trust-region"`, or an object from `regtrust.methods`.
+    stop : object or callable, optional
+        A rule from `regtrust.stopping`, or a function of the state (see Notes) that returns None to
+        go on, or the index of the iterate to return, where the start is 0. By default the method's
+        own rule.
+    norm : str or array_like or Grid or Mesh or Sobolev or Covariance or Blocks, optional
+        `"smooth"`, `"blocky"` (smooth between jumps or edges), `"sparse"` (few entries differ from
+        the reference), or `"auto"`, which takes smooth unless the data clearly favour another. Or
+        `"l2"`, `"h1"`, `"h2"`, a positive semidefinite matrix, or an object from `regtrust.norms`.
+        The default is `"auto"` for the default method, else `"l2"`.
+    x_scale : array_like or str, optional
+        The typical size of each entry of x. `"jac"` measures up to 32 parameters by their effects
+        on the data, which the default method does unasked.
+    reference : array_like, optional
+        What x is where the data say nothing; by default `x0`.
+    bounds : tuple or scipy.optimize.Bounds, optional
+        `(lower, upper)`, each a number, an array like x, or None. The model is never called outside
+        them.
+    project : callable, optional
+        A function that projects x onto a convex set.
+    loss : {"linear", "huber"}
+        `"huber"` is for data with outliers, which it leaves out and marks in `Result.outliers`.
+    log : bool or array_like, default False
+        True, or a boolean for each entry. Those entries are positive, and solved in their
         logarithm; all that you pass and get stays in x's own units.
-    max_iterations : the most accepted steps, in all.
-    callback : called with the state after each iteration; raising `StopIteration` ends the solve.
-    progress : show a progress bar on standard error.
-    workers : an executor, a function like `map`, or a number of processes, for finite differences.
-    catch : exception types from the model that mean that a point is infeasible. Others pass
-        through, with the last iterate as their ``regtrust_result`` attribute.
+    max_iterations : int, optional
+        The most accepted steps, in all. The default depends on the method.
+    callback : callable, optional
+        Called with the state (see Notes) after each iteration; raising `StopIteration` ends the
+        solve.
+    progress : bool, default False
+        Show a progress bar on standard error.
+    workers : int or Executor or callable, optional
+        For finite differences: an executor, a function like `map`, or a number of processes, where
+        -1 is every core.
+    catch : type or tuple of type, optional
+        Exception types from the model that mean that a point is infeasible. Others pass through,
+        with the last iterate as their `regtrust_result` attribute.
+
+    Returns
+    -------
+    Result
+        The solution. A solve that does not succeed returns too, so check `success`.
+
+    Raises
+    ------
+    TypeError
+        If an argument has the wrong type, or `stop` returns neither None nor an index.
+    ValueError
+        If an argument has a wrong value or shape; if two conflict, as `sigma` and `delta` do; if
+        the model's output does not match the data; or if it or the Jacobian is not finite at `x0`.
+    MemoryError
+        If a dense Jacobian is needed and would not fit. The error is also a `ValueError`.
+
+    Notes
+    -----
+    The state that `callback` and `stop` get is read-only. It has `x`, `predicted`,
+    `residual_norm`, `nit` and `history`, as a `Result` does.
+
+    Examples
+    --------
+    Undo a blur that saturates, without knowing the noise:
+
+    >>> import numpy as np
+    >>> import regtrust
+    >>> s = np.linspace(0, 1, 40)
+    >>> blur = np.exp(-(((s[:, None] - s) / 0.08) ** 2)) / 5.5
+    >>> def model(x):
+    ...     return np.tanh(blur @ x)
+    >>> truth = np.sin(np.pi * s) ** 2
+    >>> data = model(truth) + 0.01 * np.random.default_rng(0).normal(size=40)
+    >>> result = regtrust.solve(model, data, np.zeros(40))
+    >>> print(result.status, result.kind, round(result.sigma, 2))
+    noise-level smooth 0.01
+    >>> print(np.abs(result.x - truth).max() < 0.05)
+    True
+
+    Fit two parameters by least squares:
+
+    >>> def decay(p):
+    ...     return p[0] * np.exp(-p[1] * s)
+    >>> regtrust.solve(decay, decay([2.5, 1.3]), [1, 1], delta=0).x.round(3)
+    array([2.5, 1.3])
     """
     given = {
         **{"x0": x0, "jac": jac, "sigma": sigma, "delta": delta, "weights": weights},

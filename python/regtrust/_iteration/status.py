@@ -7,7 +7,32 @@ from typing import NamedTuple
 
 
 class Status(StrEnum):
-    """Why a solve ended. Only ``"noise-level"`` and ``"converged"`` are successes."""
+    """Why a solve ended: the string enum of `Result.status`.
+
+    Attributes
+    ----------
+    NOISE_LEVEL : str
+        `"noise-level"`, a success: the misfit is what noise explains.
+    CONVERGED : str
+        `"converged"`, a success: a least-squares minimum, or the iterate that a rule chose.
+    STALLED : str
+        `"stalled"`: no step helps, or the noise level is out of reach.
+    MAX_ITERATIONS : str
+        `"max-iterations"`: the limit was reached.
+    STOPPED : str
+        `"stopped"`: the callback or Ctrl-C ended it.
+    FAILED : str
+        `"failed"`: the problem raised an exception, in `solve_many` or as an exception's
+        `regtrust_result`.
+
+    Examples
+    --------
+    >>> from regtrust import Status
+    >>> Status.NOISE_LEVEL == "noise-level"
+    True
+    >>> [str(status) for status in Status if status.success]
+    ['noise-level', 'converged']
+    """
 
     NOISE_LEVEL = "noise-level"
     CONVERGED = "converged"
@@ -18,6 +43,7 @@ class Status(StrEnum):
 
     @property
     def success(self) -> bool:
+        """Whether this is `"noise-level"` or `"converged"`."""
         return self is Status.NOISE_LEVEL or self is Status.CONVERGED
 
 

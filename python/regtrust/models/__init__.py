@@ -1,7 +1,7 @@
-"""Forward models. Each is callable, has ``jacobian(x)``, and pickles.
+"""Forward models. Each is callable, has `jacobian(x)`, a dense array, and pickles.
 
-Lengths are metres, depth is positive down, gravity is mGal, density is kg/m³ and conductivity is
-mS/m.
+The three gravity models also have `linearize(x)`, a fast `LinearOperator`. Lengths are metres,
+depth is positive down, gravity is mGal, density is kg/m³ and conductivity is mS/m.
 """
 
 from regtrust.models._conductivity import Conductivity

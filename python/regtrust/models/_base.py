@@ -39,7 +39,25 @@ class LinearizedModel(Model):
         raise NotImplementedError
 
     def linearize(self, x: Any) -> Any:
-        """The Jacobian at x as a `LinearOperator`, in a compressed form where that is faster."""
+        """The Jacobian at x as an operator, in a compressed form where that is faster.
+
+        Parameters
+        ----------
+        x : array_like
+            In the model's shape, or flattened.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            From the flattened x to the flattened data, with its adjoint.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        MemoryError
+            If there is no compressed form, and the dense one would not fit.
+        """
         x = self._flat(x)
         J = self._fast_jacobian(x)
         if J is None:

@@ -28,12 +28,39 @@ class Conductivity(Model):
 
     Parameters
     ----------
-    coils : names like ``"HCP1.48f10000h1"``: HCP, VCP or PRP, then spacing, hertz and height.
-    interfaces : the depths between the ``len(interfaces) + 1`` layers.
-    reading : ``"lin"`` is 4Q/(ωμ₀s²) for the quadrature Q. ``"halfspace"`` is the conductivity of
-        the uniform ground that gives the same Q at the same height, and NaN if none does.
-        ``"F-0m"`` and ``"F-1m"`` are GF Instruments' 50·Q/Q₅₀, where Q₅₀ is the quadrature 0 or
-        1 m above uniform ground of 50 mS/m.
+    coils : str or sequence of str
+        Names like `"HCP1.48f10000h1"`: HCP, VCP or PRP, then spacing, hertz and height.
+    interfaces : array_like
+        The depths between the `len(interfaces) + 1` layers.
+    reading : {"lin", "halfspace", "F-0m", "F-1m"}
+        `"lin"` is 4Q/(ωμ₀s²) for the quadrature Q. `"halfspace"` is the conductivity of the uniform
+        ground that gives the same Q at the same height, and NaN if none does. `"F-0m"` and `"F-1m"`
+        are GF Instruments' 50·Q/Q₅₀, where Q₅₀ is the quadrature 0 or 1 m above uniform ground of
+        50 mS/m.
+
+    Attributes
+    ----------
+    norm : Sobolev
+        The default norm of `solve`: H1, with a spread that lets the layers vary about their mean by
+        a factor of e.
+
+    Raises
+    ------
+    TypeError
+        If `interfaces` is not numeric.
+    ValueError
+        If there is no coil, a name is incomplete or not understood, the depths are not positive and
+        increasing, or `reading` is unknown.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> coils = [f"{kind}{s}f10000h0" for kind in ("HCP", "VCP") for s in (1.48, 2.82, 4.49)]
+    >>> model = regtrust.models.Conductivity(coils, interfaces=[1.0])
+    >>> model.jacobian([60, 10]).shape, model.solve_defaults["log"]
+    ((6, 2), True)
+    >>> regtrust.solve(model, model([60, 10]), sigma=0.01).x.round()
+    array([60., 10.])
     """
 
     _last: tuple[bytes, tuple[Array, Array]] | None = None
@@ -56,6 +83,7 @@ class Conductivity(Model):
 
     @property
     def solve_defaults(self) -> dict[str, Any]:
+        """Defaults for `solve`: `log` is true, and `x0` is the uniform ground that fits best."""
         return {"log": True, "x0": getattr(self, "x0", self._uniform_ground)}
 
     @cached_property
@@ -67,10 +95,43 @@ class Conductivity(Model):
         return (self(np.full(self._shape, _TYPICAL)) / _TYPICAL).tolist()
 
     def __call__(self, x: Any) -> Array:
+        """Predicts the data.
+
+        Parameters
+        ----------
+        x : array_like
+            The conductivity of each layer, from the top down.
+
+        Returns
+        -------
+        ndarray
+            Each coil's apparent conductivity, in mS/m.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        """
         return self._respond(x)[0].copy()
 
     def jacobian(self, x: Any) -> Array:
-        """The Jacobian at x, as a dense array, with respect to conductivity itself."""
+        """The Jacobian at x, as a dense array, with respect to conductivity itself.
+
+        Parameters
+        ----------
+        x : array_like
+            The conductivity of each layer, from the top down.
+
+        Returns
+        -------
+        ndarray
+            Of shape (coils, layers).
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        """
         return self._respond(x)[1].copy()
 
     def _respond(self, x: Any) -> tuple[Array, Array]:

@@ -20,11 +20,40 @@ class Fredholm(Model):
 
     Parameters
     ----------
-    kernel : a function of (t, s, x) that broadcasts like NumPy's, or a compiled one that the C++
-        loop calls: a Numba ``cfunc``, a ctypes function or a `scipy.LowLevelCallable`, with the
-        signature ``double (double, double, double)`` and optionally a last ``void *``.
-    derivative : the kernel's derivative in x, in the same form; by default a central difference.
-    rule : ``"trapezoid"``, or ``"gauss"`` to integrate the piecewise linear x cell by cell.
+    kernel : callable
+        A function of (t, s, x) that broadcasts like NumPy's, or a compiled one that the C++ loop
+        calls: a Numba `cfunc`, a ctypes function or a `scipy.LowLevelCallable`, with the signature
+        `double (double, double, double)` and optionally a last `void *`. The model pickles only if
+        its kernel does.
+    t : array_like
+        Where the data are.
+    s : array_like
+        The nodes of x: at least two, sorted and distinct.
+    derivative : callable, optional
+        The kernel's derivative in x, in the same form; by default a central difference.
+    rule : {"trapezoid", "gauss"}
+        The trapezoid rule on the nodes, or Gauss's to integrate the piecewise linear x cell by
+        cell.
+
+    Raises
+    ------
+    TypeError
+        If `kernel` or `derivative` is not a function, or is compiled with another signature.
+    ValueError
+        If `t` or `s` is not finite, `s` is not sorted, or `rule` is unknown.
+
+    Examples
+    --------
+    For x(s) = s, the integral of t·x(s)² from 0 to 1 is t/3:
+
+    >>> import numpy as np
+    >>> from regtrust.models import Fredholm
+    >>> s = np.linspace(0, 1, 11)
+    >>> model = Fredholm(lambda t, s, x: t * x**2, [3, 6], s, rule="gauss")
+    >>> model(s).round(6)
+    array([1., 2.])
+    >>> model.jacobian(s).shape
+    (2, 11)
     """
 
     def __init__(
@@ -39,13 +68,48 @@ class Fredholm(Model):
         self._shape = self._rule.nodes.shape
 
     def __call__(self, x: Any) -> Array:
+        """Predicts the data.
+
+        Parameters
+        ----------
+        x : array_like
+            The values at the nodes `s`.
+
+        Returns
+        -------
+        ndarray
+            The integral at each `t`.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        """
         sources, weights = self._rule.sources(self._flat(x)), self._rule.weights
         if compiled := _compiled(self._kernel, "kernel"):
             return compiled.integrate(self._targets, sources, weights)
         return np.concatenate([block @ weights for block in self._blocks(self._kernel, sources)])
 
     def jacobian(self, x: Any) -> Array:
-        """The Jacobian at x, as a dense array."""
+        """The Jacobian at x, as a dense array.
+
+        Parameters
+        ----------
+        x : array_like
+            The values at the nodes `s`.
+
+        Returns
+        -------
+        ndarray
+            Of shape `(len(t), len(s))`.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        MemoryError
+            If the array would take over half of the machine's memory.
+        """
         check_dense_fits(self._targets.size, self._rule.points.size)
         s, values = self._rule.sources(self._flat(x))
         if self._derivative is not None:

@@ -21,9 +21,41 @@ _MOST_RANK = 192
 class Gravimetry(LinearizedModel):
     """∫ ln[((t − s)² + H²) / ((t − s)² + (x(s) − H)²)] ds at each `t`, for x at the nodes `s`.
 
-    `rule` is ``"trapezoid"``, or ``"gauss"`` to integrate the piecewise linear x cell by cell. The
-    data cannot tell x from 2H − x, so the start decides which is found; the kernel is singular
+    The data cannot tell x from 2H − x, so the start decides which is found; the kernel is singular
     where x(s) = H and t = s.
+
+    Parameters
+    ----------
+    t : array_like
+        Where the data are.
+    s : array_like
+        The nodes of x: at least two, sorted and distinct.
+    H : float
+        The depth of the flat interface at x = 0; positive.
+    rule : {"trapezoid", "gauss"}
+        The trapezoid rule on the nodes, or Gauss's to integrate the piecewise linear x cell by
+        cell.
+
+    Raises
+    ------
+    TypeError
+        If `t`, `s` or `H` is not numeric.
+    ValueError
+        If they are not finite, `s` is not sorted, `H` is not positive, or `rule` is unknown.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> s = np.linspace(0, 1, 40)
+    >>> model = regtrust.models.Gravimetry(s, s, H=0.2)
+    >>> truth = 0.05 * np.sin(np.pi * s)
+    >>> data = model(truth) + 1e-3 * np.random.default_rng(0).normal(size=40)
+    >>> result = regtrust.solve(model, data, np.zeros(40))
+    >>> print(result.success, np.abs(result.x - truth).max() < 0.01)
+    True True
+    >>> np.allclose(model.linearize(truth) @ s, model.jacobian(truth) @ s)
+    True
     """
 
     def __init__(self, t: Any, s: Any, H: float, *, rule: str = "trapezoid") -> None:
@@ -42,6 +74,23 @@ class Gravimetry(LinearizedModel):
         return {}
 
     def __call__(self, x: Any) -> Array:
+        """Predicts the data.
+
+        Parameters
+        ----------
+        x : array_like
+            The values at the nodes `s`.
+
+        Returns
+        -------
+        ndarray
+            The integral at each `t`.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        """
         x, rule = self._flat(x), self._rule
         kernel, sources = _core.LogKernel(self._H), rule.sources(x)
         if self._direct:
@@ -54,6 +103,25 @@ class Gravimetry(LinearizedModel):
         return kernel.integrate_on_tree(self._tree, sources, rule.weights)
 
     def jacobian(self, x: Any) -> Array:
+        """The Jacobian at x, as a dense array.
+
+        Parameters
+        ----------
+        x : array_like
+            The values at the nodes `s`.
+
+        Returns
+        -------
+        ndarray
+            Of shape `(len(t), len(s))`.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        MemoryError
+            If the array would take over half of the machine's memory.
+        """
         check_dense_fits(self._targets.size, self._rule.points.size)
         return self._rows(self._targets, self._flat(x))
 

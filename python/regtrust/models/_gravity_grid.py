@@ -18,20 +18,60 @@ from regtrust.norms import Grid
 class GravityGrid(Interface):
     """The attraction of prisms between `reference_depth` and x, of shape (northing, easting).
 
+    Parameters
+    ----------
+    easting, northing : array_like
+        The cell centres along each axis: at least two, sorted and distinct.
+    density : float or callable
+        The material above the interface less that below; a number or a function of depth.
+    stations : tuple of array_like, optional
+        `(easting, northing)` of the data, in one shape. By default they are at the cell centres,
+        and have the shape of x.
+    height : float or array_like, default 0
+        Of the stations above the model's top; a number, or one per station.
+    reference_depth : float, default 0
+        The depth that gives no anomaly.
+    edges : {"finite", "extend"}
+        `"extend"` makes the outer cells reach far past the survey.
+
+    Attributes
+    ----------
+    x0 : ndarray
+        The default start of `solve`: `reference_depth` in every cell.
+    bounds : tuple
+        Its default bounds, which keep depth at least 0.
+
+    Raises
+    ------
+    TypeError
+        If a position, the density, the height or the depth is not numeric.
+    ValueError
+        If one is not finite, the cells are not sorted, the shapes do not match, `height` or
+        `reference_depth` is negative, or `edges` is unknown.
+
+    Notes
+    -----
     A large model is summed by FFTs if the steps along each axis are within 2% of their mean, or
     are even but for the rounding of float32. That is good to 1e-5 of the anomaly on even axes.
     Uneven ones add a share of their unevenness: about 1% of it over a deep basin, and 6% over a
     smooth interface that comes within a cell of the stations. On a grid of few rows it can be 15%,
     and over a thinner layer up to all of it.
 
-    Parameters
-    ----------
-    easting, northing : the cell centres along each axis.
-    density : the material above the interface less that below; a number or a function of depth.
-    stations : ``(easting, northing)`` of the data. By default they are at the cell centres, and
-        have the shape of x.
-    height : of the stations above the model's top; a number, or one per station.
-    edges : ``"finite"``, or ``"extend"`` for outer cells that reach far past the survey.
+    Examples
+    --------
+    A flat layer without edges attracts as Bouguer's slab, 2πGρh:
+
+    >>> import numpy as np
+    >>> from regtrust.models import GravityGrid
+    >>> easting, northing = np.arange(0, 4000, 500), np.arange(0, 3000, 500)
+    >>> model = GravityGrid(easting, northing, density=-400, edges="extend")
+    >>> depth = np.full((6, 8), 100)
+    >>> print(model(depth).shape, model(depth).mean().round(2))
+    (6, 8) -1.68
+    >>> model.jacobian(depth).shape, model.linearize(depth).shape
+    ((48, 48), (48, 48))
+    >>> list(model.solve_defaults)
+    ['norm']
     """
 
     _direct_prisms = 2.2e6  # Up to this many pairs of station and prism level, sum them exactly.
@@ -67,6 +107,7 @@ class GravityGrid(Interface):
 
     @property
     def solve_defaults(self) -> dict[str, Any]:
+        """Defaults for `solve`: `norm` is a `Grid` with the cells' mean steps."""
         return {
             "norm": getattr(
                 self, "norm", Grid([np.abs(np.diff(axis)).mean() for axis in self._axes[::-1]])
@@ -95,6 +136,23 @@ class GravityGrid(Interface):
         return self._lattice if usable else None
 
     def __call__(self, x: Any) -> Array:
+        """Predicts the data.
+
+        Parameters
+        ----------
+        x : array_like
+            Depths, of shape (northing, easting) or flattened.
+
+        Returns
+        -------
+        ndarray
+            The anomaly in mGal, in the shape of the stations.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        """
         x = self._flat(x)
         if not np.isfinite(x).all():
             return np.full(self._data_shape, np.nan)
@@ -106,6 +164,25 @@ class GravityGrid(Interface):
         return G_MGAL * field.reshape(self._data_shape)
 
     def jacobian(self, x: Any) -> Array:
+        """The Jacobian at x, as a dense array.
+
+        Parameters
+        ----------
+        x : array_like
+            Depths, of shape (northing, easting) or flattened.
+
+        Returns
+        -------
+        ndarray
+            Of shape (stations, cells), both flattened, in mGal per metre.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        MemoryError
+            If the array would take over half of the machine's memory.
+        """
         x = self._flat(x)
         check_dense_fits(self._targets.shape[1], x.size)
         sheets = np.vstack([self._outlines, x + self._tops])

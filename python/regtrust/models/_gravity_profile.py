@@ -19,10 +19,46 @@ class GravityProfile(Interface):
 
     Parameters
     ----------
-    stations, cells : positions along the profile. Cells meet halfway between their centres.
-    density : the material above the interface less that below; a number or a function of depth.
-    height : of the stations above the model's top; a number, or one per station.
-    edges : ``"finite"``, or ``"extend"`` for outer cells that reach far past the survey.
+    stations : array_like
+        The positions of the data along the profile.
+    cells : array_like
+        The centres of at least two cells, sorted and distinct. Cells meet halfway between them.
+    density : float or callable
+        The material above the interface less that below; a number or a function of depth.
+    height : float or array_like, default 0
+        Of the stations above the model's top; a number, or one per station.
+    reference_depth : float, default 0
+        The depth that gives no anomaly.
+    edges : {"finite", "extend"}
+        `"extend"` makes the outer cells reach far past the survey.
+
+    Attributes
+    ----------
+    x0 : ndarray
+        The default start of `solve`: `reference_depth` in every cell.
+    bounds : tuple
+        Its default bounds, which keep depth at least 0.
+
+    Raises
+    ------
+    TypeError
+        If a position, the density, the height or the depth is not numeric.
+    ValueError
+        If one is not finite, the cells are not sorted, the shapes do not match, `height` or
+        `reference_depth` is negative, or `edges` is unknown.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regtrust
+    >>> along = np.linspace(0, 10_000, 41)
+    >>> model = regtrust.models.GravityProfile(along, along, density=-400)
+    >>> depth = 500 * np.exp(-(((along - 5000) / 2000) ** 2))
+    >>> data = model(depth) + 0.05 * np.random.default_rng(0).normal(size=41)
+    >>> print(regtrust.solve(model, data).x.max().round(-2))
+    500.0
+    >>> np.allclose(model.linearize(depth) @ depth, model.jacobian(depth) @ depth)
+    True
     """
 
     def __init__(
@@ -56,6 +92,23 @@ class GravityProfile(Interface):
         return _core.Column().integrate_on_tree(self._tree, *self._sheets(depths))
 
     def __call__(self, x: Any) -> Array:
+        """Predicts the data.
+
+        Parameters
+        ----------
+        x : array_like
+            The depth at each of `cells`.
+
+        Returns
+        -------
+        ndarray
+            The anomaly at each station, in mGal.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        """
         x = self._flat(x)
         if not self._direct and self._columns.constant is not None:
             return self._level(x) - self._top
@@ -65,6 +118,25 @@ class GravityProfile(Interface):
         return 2 * G_MGAL * _core.Column().integrate_on_tree(self._tree, sources, weights)
 
     def jacobian(self, x: Any) -> Array:
+        """The Jacobian at x, as a dense array.
+
+        Parameters
+        ----------
+        x : array_like
+            The depth at each of `cells`.
+
+        Returns
+        -------
+        ndarray
+            Of shape (stations, cells), in mGal per metre.
+
+        Raises
+        ------
+        ValueError
+            If x has the wrong shape.
+        MemoryError
+            If the array would take over half of the machine's memory.
+        """
         check_dense_fits(self._targets.shape[1], self._shape[0])
         return _core.Strip().assemble(self._targets, *self._sheets(self._flat(x)))
 

@@ -68,10 +68,112 @@ def invert_emi(
     section: bool = False,
     progress: bool = False,
 ) -> EmiInversion:
-    """Inverts a survey, from a path or a DataFrame, or from a list of those.
+    """Inverts a conductivity survey for a layered earth under each sounding.
 
-    The keywords are the flags of ``regtrust emi``. If the run is interrupted, `out` holds the
-    soundings that it finished. `progress` shows a bar for a large survey.
+    The keywords are the flags of `regtrust emi`. Lengths are metres, and conductivities mS/m.
+
+    Parameters
+    ----------
+    source : str or os.PathLike or DataFrame or list
+        A table with columns like `HCP1.48f10000h1`, or a meter's export. A list of them is joined.
+    instrument : str, optional
+        `"cmd-explorer"`, `"cmd-mini-explorer"`, `"cmd-mini-explorer-6l"`, `"dualem"` or `"gem-2"`.
+    orientation : str or sequence of str, optional
+        `"HCP"` or `"VCP"`, of the coils in a raw export; one per file.
+    frequency : float, optional
+        In hertz; by default from the columns' names or the instrument.
+    height : float, optional
+        Of the coils; by default from the columns' names, else 0.
+    reading : str, optional
+        How the meter defines apparent conductivity, as for `Conductivity`. By default `"lin"`, or
+        for a raw CMD export whichever of `"F-0m"` and `"F-1m"` is nearer its height.
+    layers : int, optional
+        The number of layers with fixed boundaries; by default 10.
+    max_depth : float, optional
+        The top of the last of them; by default the widest coil spacing.
+    sharp : int, optional
+        Instead find this many layers, up to 10, with free boundaries.
+    fix : dict or sequence of str, optional
+        Known conductivities, as `{1: 60}` or `["1=60"]`, with layers counted from 1.
+    lateral : bool, default False
+        Let neighbouring soundings constrain each other.
+    norm : {"auto", "smooth", "blocky"}
+        `"auto"` is smooth with depth, and keeps lateral boundaries; `"smooth"` has no jumps either
+        way, and `"blocky"` has both.
+    calibrate : str or os.PathLike or DataFrame, optional
+        Fit a gain and an offset per coil to these profiles from resistivity tomography.
+    check : str or os.PathLike or DataFrame, optional
+        Score the result against these depths, without using them.
+    uncertainty : bool, default False
+        Add `conductivity_std`, `bottom_std` and `doi`, the depth of investigation.
+    error : float, optional
+        The noise, in percent of each reading; by default it is estimated across the survey.
+    error_floor : float, optional
+        The least noise, in mS/m; by default `error` of the median reading.
+    coils : str or sequence of str, optional
+        Keep only these channels; in one string, separated by commas.
+    channel : dict or sequence of str, optional
+        Which coil a column holds, as `{"EC1": "HCP1f9000h0.2"}` or `["EC1=HCP1f9000h0.2"]`.
+    x : str or int, optional
+        The column of distance, easting or longitude: a name, or a number from 1. By default columns
+        are found by their names.
+    y : str or int, optional
+        The column of northing or latitude.
+    coordinates : str, optional
+        The unit of the positions, such as `"m"`, `"km"`, `"ftUS"` or `"degrees"`; by default the
+        file's, or metres.
+    nodata : float or sequence of float, optional
+        Codes for no data that the file does not declare.
+    jobs : int, default 1
+        The number of worker processes.
+    scheduler : str, optional
+        The address of a Dask cluster to run on, in place of `jobs`.
+    method : str or object, default "auto"
+        As for `solve`. `lateral`, `sharp`, `fix` and `norm="blocky"` need the default.
+    out : str or os.PathLike, optional
+        Write the result here: `.csv`, `.nc` or, for a map, `.tif`. If the run is interrupted, it
+        holds the soundings that were finished.
+    plot : str or os.PathLike, optional
+        Draw it here: `.png`, `.pdf`, `.svg` or `.jpg`.
+    section : bool, default False
+        Draw a bent line as a section, not as a map.
+    progress : bool, default False
+        Show a bar, for a survey of 500 soundings or more.
+
+    Returns
+    -------
+    EmiInversion
+        The layers. A sounding that cannot be fitted stops nothing, and is counted in the summary.
+
+    Raises
+    ------
+    TypeError
+        If an argument has the wrong type.
+    ValueError
+        If an input is not understood, or the arguments are out of range or conflict. The message
+        names them as flags.
+    OSError
+        If a file cannot be read or written, or the scheduler does not answer.
+    ImportError
+        If a format or a coordinate system needs the `geo` extra, or `scheduler` the `dask` extra.
+
+    Warns
+    -----
+    UserWarning
+        For what deserves a second look. The summary's `warnings` has them too.
+
+    Examples
+    --------
+    The thickness of a top layer whose conductivity is known:
+
+    >>> import pandas as pd
+    >>> import regtrust
+    >>> coils = [f"{kind}{s}f10000h0" for kind in ("HCP", "VCP") for s in (1.48, 2.82, 4.49)]
+    >>> readings = [regtrust.models.Conductivity(coils, [z])([60, 10]) for z in (0.6, 0.8, 1)]
+    >>> survey = pd.DataFrame(readings, columns=coils).assign(x=[0, 5, 10])
+    >>> found = regtrust.surveys.invert_emi(survey, sharp=2, fix={1: 60}, error=1)
+    >>> found.table.query("top == 0")["bottom"].round(1).tolist()
+    [0.6, 0.8, 1.0]
     """
     design = Design.of_flags(layers, sharp, max_depth, fix, norm)
     if count(jobs, "--jobs") > 1 and scheduler:

@@ -37,13 +37,28 @@ class Extras(NamedTuple):
 
 
 class EmiInversion:
-    """What `invert_emi` returns.
+    """What `invert_emi` returns. It is not meant to be constructed directly.
 
     Attributes
     ----------
-    table : a DataFrame with a row per sounding and layer, as ``--out`` writes it. Its ``misfit``
-        is the RMS percentage of each reading, or of the survey's median reading if that is larger.
-    summary : a dict, as ``--json`` prints it; ``sigma`` and ``rms_misfit`` are such percentages.
+    table : pandas.DataFrame
+        A row per sounding and layer, as `--out` writes it. Its `misfit` is the RMS percentage of
+        each reading, or of the survey's median reading if that is larger.
+    summary : dict
+        As `--json` prints it; `sigma` and `rms_misfit` are such percentages.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import regtrust
+    >>> coils = [f"{kind}{s}f10000h0" for kind in ("HCP", "VCP") for s in (1.48, 2.82, 4.49)]
+    >>> readings = [regtrust.models.Conductivity(coils, [z])([60, 10]) for z in (0.6, 0.8, 1)]
+    >>> survey = pd.DataFrame(readings, columns=coils).assign(x=[0, 5, 10])
+    >>> found = regtrust.surveys.invert_emi(survey, sharp=2, fix={1: 60}, error=1)
+    >>> found.summary["succeeded"], list(found.table.columns)
+    (3, ['sounding', 'x', 'y', 'top', 'bottom', 'conductivity', 'misfit'])
+    >>> found.save("layers.csv")
+    >>> figure = found.plot()
     """
 
     def __init__(
@@ -97,6 +112,7 @@ class EmiInversion:
 
     @property
     def summary(self) -> dict[str, Any]:
+        """The outcome, the settings and the warnings, as `--json` prints them."""
         statuses = Counter(self._statuses[self._finished]).most_common()
         size = sum(count for _, count in statuses)
         good = sum(count for status, count in statuses if status.success)
@@ -159,6 +175,7 @@ class EmiInversion:
 
     @property
     def table(self) -> DataFrame:
+        """A row per sounding and layer, as `--out` writes it."""
         return self._table(self._finished)
 
     def _table(self, rows: Array) -> DataFrame:
@@ -173,7 +190,13 @@ class EmiInversion:
         )
 
     def plot(self) -> Figure:
-        """A section for a transect, or depth slices for a map, with the misfit."""
+        """Draws a section for a transect, or depth slices for a map, with the misfit.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to save or to show in a notebook.
+        """
         return _emi_figure.draw(
             self._soundings,
             self._layers,
@@ -183,7 +206,23 @@ class EmiInversion:
         )
 
     def save(self, path: PathLike) -> None:
-        """Writes CSV, netCDF or, for a map, GeoTIFF, by the suffix."""
+        """Writes CSV, netCDF or, for a map, GeoTIFF, by the suffix.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            A file that ends in `.csv`, `.nc`, `.nc4`, `.tif` or `.tiff`. It is written whole or not
+            at all.
+
+        Raises
+        ------
+        ValueError
+            If the suffix is another, the file is an input, or a GeoTIFF is asked of a line.
+        OSError
+            If the file cannot be written.
+        ImportError
+            If the format needs the `geo` extra.
+        """
         writing.check_output(path, "--out", OUTPUTS, self._inputs)
         rows = self._finished
         if writing.suffix(path) in writing.TABLES:

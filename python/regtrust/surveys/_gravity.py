@@ -59,10 +59,119 @@ def invert_gravity(
     plot: PathLike | None = None,
     progress: bool = False,
 ) -> GravityInversion:
-    """Inverts a profile or a map, from a path, a DataFrame or an xarray grid.
+    """Inverts a gravity profile or map for the depth of one interface.
 
-    The keywords are the flags of ``regtrust gravity``. `density` may also be a function of depth,
-    or a list of (depth, contrast) pairs. `progress` shows a bar for a large survey.
+    The keywords are the flags of `regtrust gravity`. Lengths are metres.
+
+    Parameters
+    ----------
+    source : str or os.PathLike or DataFrame or xarray object
+        The survey: a table, or a grid such as netCDF, GeoTIFF, Surfer, GXF or Geosoft.
+    density : float or callable or sequence or str
+        kg/m³ above the interface less that below, so negative for a basin. Or a function of depth;
+        or (depth, contrast) pairs, as a list or like `"0:-500,1000:-330"`, linear between and
+        constant beyond.
+    decay : float, optional
+        Per km: the contrast is deep + (density − deep)·exp(−decay·km).
+    deep : float, optional
+        The contrast at great depth, with `decay`; by default 0.
+    reference_depth : float, default 0
+        The depth that gives no anomaly.
+    sigma : float, optional
+        The noise in mGal; by default it is estimated.
+    x : str or int, optional
+        The column of distance, easting or longitude: a name, or a number from 1. By default columns
+        are found by their names.
+    y : str or int, optional
+        The column of northing or latitude.
+    value : str or int, optional
+        The column, variable or band of the anomaly.
+    height : float, optional
+        Of the stations above the model's top; by default 0.
+    height_column : str or int, optional
+        The column of that height for each station, in place of `height`.
+    elevation : str or int, optional
+        The column of the ground's elevation. The result then has the interface's too.
+    coordinates : str, optional
+        The unit of the positions, such as `"m"`, `"km"`, `"ftUS"` or `"degrees"`; by default the
+        file's, or metres.
+    unit : str, optional
+        Of the anomaly, such as `"uGal"` or `"0.1 mGal"`; by default the file's, or mGal.
+    nodata : float or sequence of float, optional
+        Codes for no data that the file does not declare.
+    cell_size : float, optional
+        By default it comes from the spacing of the stations.
+    edges : {"finite", "extend"}
+        `"extend"` makes the outer cells reach far past the survey.
+    profile : bool, default False
+        Treat the stations as a profile, whatever their layout.
+    map : bool, default False
+        Treat them as a map.
+    known : str or os.PathLike or DataFrame, optional
+        A table of positions with known depth or elevation, and perhaps an error.
+    known_error : float, optional
+        Of those, if their table has none; 0 honours them exactly. By default it is estimated.
+    fit : str or sequence of str, optional
+        Find `"density"`, `"reference-depth"` or both from the known depths.
+    regional : {"none", "constant", "plane"}
+        A regional field to solve for.
+    topography : bool, default False
+        Hang the body from the ground, and stand the stations on it. It needs `elevation` or `dem`.
+    dem : str or os.PathLike or DataFrame or xarray object, optional
+        A grid or table of the ground's elevation, in place of `elevation`.
+    margin : float, default 0
+        Cells reach this far past the stations.
+    norm : {"auto", "smooth", "blocky"}
+        Whether the interface has faults; by default the data choose. `"blocky"` needs the default
+        method.
+    uncertainty : bool, default False
+        Add each depth's standard deviation, as `depth_std`.
+    check : str or os.PathLike or DataFrame, optional
+        Score the result against these depths, without using them.
+    method : str or object, default "auto"
+        As for `solve`.
+    out : str or os.PathLike, optional
+        Write the result here: `.csv`, `.nc` or, for a map, `.tif`.
+    plot : str or os.PathLike, optional
+        Draw it here: `.png`, `.pdf`, `.svg` or `.jpg`.
+    progress : bool, default False
+        Show a bar, for a survey of 20,000 cells or more.
+
+    Returns
+    -------
+    GravityInversion
+        The depths. A fit that does not succeed returns too, so check `summary["success"]`.
+
+    Raises
+    ------
+    TypeError
+        If an argument has the wrong type.
+    ValueError
+        If an input is not understood, or the arguments are out of range or conflict. The message
+        names them as flags.
+    OSError
+        If a file cannot be read or written.
+    ImportError
+        If a format or a coordinate system needs the `geo` extra.
+
+    Warns
+    -----
+    UserWarning
+        For what deserves a second look. The summary's `warnings` has them too.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import regtrust
+    >>> x = np.linspace(0, 10_000, 41)
+    >>> depth = 500 * np.exp(-(((x - 5000) / 2000) ** 2))
+    >>> anomaly = regtrust.models.GravityProfile(x, x, -400)(depth)
+    >>> anomaly += 0.05 * np.random.default_rng(0).normal(size=41)
+    >>> survey = pd.DataFrame({"x": x, "bouguer": anomaly})
+    >>> found = regtrust.surveys.invert_gravity(survey, -400)
+    >>> print(found.summary["success"], round(found.table["depth"].max(), -2))
+    True 500.0
     """
     if profile and map:
         raise ValueError("give --profile or --map, not both")

@@ -27,14 +27,33 @@ _CF_LENGTHS = {"foot": "foot", "US survey foot": "US_survey_foot", "kilometre": 
 
 
 class GravityInversion:
-    """What `invert_gravity` returns.
+    """What `invert_gravity` returns. It is not meant to be constructed directly.
 
     Attributes
     ----------
-    table : a DataFrame with a row per cell, as ``--out`` writes it.
-    summary : a dict, as ``--json`` prints it.
-    result : the solver's last `Result`. Its ``std()`` takes as known whatever the known depths have
-        revealed; ``depth_std`` in the table does not.
+    table : pandas.DataFrame
+        A row per cell, as `--out` writes it.
+    summary : dict
+        As `--json` prints it.
+    result : Result
+        The solver's last result. Its `std()` takes as known whatever the known depths have
+        revealed; `depth_std` in the table does not.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import regtrust
+    >>> x = np.linspace(0, 10_000, 41)
+    >>> depth = 500 * np.exp(-(((x - 5000) / 2000) ** 2))
+    >>> anomaly = regtrust.models.GravityProfile(x, x, -400)(depth)
+    >>> anomaly += 0.05 * np.random.default_rng(0).normal(size=41)
+    >>> survey = pd.DataFrame({"x": x, "bouguer": anomaly})
+    >>> found = regtrust.surveys.invert_gravity(survey, -400)
+    >>> list(found.table.columns[:2]), found.result.success
+    (['x', 'depth'], True)
+    >>> found.save("depth.csv")
+    >>> figure = found.plot()
     """
 
     def __init__(
@@ -95,6 +114,7 @@ class GravityInversion:
 
     @cached_property
     def table(self) -> DataFrame:
+        """A row per cell, with its position and `depth` in metres, as `--out` writes it."""
         import pandas as pd
 
         layout, frame = self._layout, self._stations.frame
@@ -115,13 +135,35 @@ class GravityInversion:
         return pd.DataFrame(columns)
 
     def plot(self) -> Figure:
-        """The data and the fit above a depth section, or maps of anomaly, residual and depth."""
+        """Draws the data and the fit above a section, or maps of anomaly, residual and depth.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to save or to show in a notebook.
+        """
         from regtrust.surveys import _gravity_figure
 
         return _gravity_figure.draw(self._outcome)
 
     def save(self, path: PathLike) -> None:
-        """Writes CSV, netCDF or, for a map, GeoTIFF, by the suffix."""
+        """Writes CSV, netCDF or, for a map, GeoTIFF, by the suffix.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            A file that ends in `.csv`, `.nc`, `.nc4`, `.tif` or `.tiff`. It is written whole or not
+            at all.
+
+        Raises
+        ------
+        ValueError
+            If the suffix is another, the file is an input, or a GeoTIFF is asked of a line.
+        OSError
+            If the file cannot be written.
+        ImportError
+            If the format needs the `geo` extra.
+        """
         rasters = writing.GEOTIFF if len(self._layout.axes) == 2 else ()
         writing.check_output(path, "--out", writing.TABLES + writing.NETCDF + rasters, self._inputs)
         if writing.suffix(path) in writing.TABLES:
