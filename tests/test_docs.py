@@ -1,5 +1,6 @@
 """Runs the examples, and the ``python`` and ``console`` blocks of the manual."""
 
+import importlib
 import json
 import re
 import runpy
@@ -11,7 +12,7 @@ import pytest
 import regtrust
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"```(python|console)\n(.*?)```", re.DOTALL)
 
 
@@ -34,17 +35,24 @@ def test_blocks_run_and_succeed(page, cli, tmp_path, monkeypatch):
                 assert cli(*arguments)[0] == 0, line
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_reference_names_everything_public():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    """A directive shows all of a module's `__all__`, unless it lists its members."""
+    index, shown = (ROOT / "docs" / "api.md").read_text("utf-8"), set()
+    for page in re.findall(r"\]\((api/\w+\.md)\)", index):
+        text = (ROOT / "docs" / page).read_text("utf-8")
+        for path, options in re.findall(r"^::: (\S+)\n((?: .*\n)*)", text, re.MULTILINE):
+            listed = re.search(r"members: \[(.*)\]", options)
+            names = listed[1].split(", ") if listed else importlib.import_module(path).__all__
+            shown |= {path, *(f"{path}.{name}" for name in names)}
     modules = [regtrust, *(getattr(regtrust, name) for name in regtrust.__all__)]
-    names = [name for module in modules for name in getattr(module, "__all__", ())]
-    assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+    public = {f"{own.__name__}.{name}" for own in modules for name in getattr(own, "__all__", ())}
+    assert shown == public | {"regtrust"}
 
 
 @pytest.mark.parametrize(("name", "needs"), [("jax_model", "jax"), ("skfem_model", "skfem")])
