@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files, InclusionLevel
@@ -18,6 +19,7 @@ ROOT = DOCS.parent
 README = ROOT / "README.md"
 # Code is matched first, so that what looks like a link inside it is passed over.
 LINK = re.compile(r"(?P<ticks>`+).*?(?P=ticks)|\]\((?!\w+:)(?P<target>[^)#\s]+)", re.DOTALL)
+INLINE_CODE, FLAG = re.compile(r"<code>[^<]*</code>"), re.compile(r"--\w[\w-]*")
 UNSEARCHED = "---\nsearch:\n  exclude: true\nhide: [toc]\n---\n\n"
 PICTURES = (".png", ".jpg", ".svg", ".pdf")
 LANGUAGES = {".py": "python", ".pyi": "python", ".cpp": "cpp", ".hpp": "cpp", ".toml": "toml"}
@@ -38,6 +40,11 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         text = f"{UNSEARCHED}# `{path.relative_to(ROOT).as_posix()}`\n\n{text}\n"
         files.append(File.generated(config, uri, content=text, inclusion=InclusionLevel.NOT_IN_NAV))
     return files
+
+
+def on_page_content(html: str, **_: Any) -> str:
+    """Marks the flags in inline code, since a browser would break a line at their hyphens."""
+    return INLINE_CODE.sub(lambda code: FLAG.sub(r'<span class="flag">\g<0></span>', code[0]), html)
 
 
 def _uri(path: Path) -> str:
