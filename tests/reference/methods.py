@@ -31,15 +31,14 @@ def trust_region(F, jac, y, x, radius=1e-3, rtol=1e-3, eta=None, c1=0.97):
             J = jac(x)
 
 
-def regularizing_tr(F, jac, y, x, q=1.1 / 1.5, theoretical=False):
-    mu = 0.1
+def regularizing_tr(F, jac, y, x, q=1.1 / 1.5, theoretical=False, mu=0.1):
     while True:
         r, J = F(x) - y, jac(x)
         radius = (1 - q) * norm(J.T @ r) / norm(J, 2) ** 2 if theoretical else mu * norm(r)
         while ratio(F, y, x, p := subproblems.by_svd(J, r, radius)[0], r, J)[0] < 0.25:
-            radius /= 4
+            radius = min(radius, norm(p)) / 4
         share = norm(r + J @ p) / norm(r)
-        mu = radius / norm(r) * (1 / 6 if share < q else 2 if share > 1.1 * q else 1)
+        mu *= 1 / 6 if share < q else 2 if share > 1.1 * q else 1
         yield (x := x + p), F(x) - y
 
 

@@ -16,11 +16,13 @@ from regtrust._iteration.stepper import Step, Stepper, Trial
 from regtrust._problem.problem import Point
 from regtrust.methods._base import MethodStepper, Setup
 
-_PINNING_ROUNDS = 4
-_MOST_REJECTIONS = 100
+LARGEST_RADIUS = 1e300  # Doubling stops short of infinity, from which nothing shrinks.
+_PINNING_ROUNDS = 4  # Each costs a subproblem, and the next iterate pins what is left.
+_MOST_REJECTIONS = 100  # Even halvings shrink a step by 1e-30 in that many.
+_DIVERGED = 1e6  # Times the first misfit: far past any overshoot that a method recovers from.
 _MOST_SETBACKS = 15  # Iterations without a new lowest misfit, for methods with no ratio test.
 _VISIBLE = 1e-5  # A first step must change the misfit by this share, to rise above rounding.
-_PAPERS_NORM = 6.0  # No Jacobian in their examples has a larger one.
+_PAPERS_NORM = 6.0  # Chosen to match the papers: their examples keep the first radius as printed.
 
 
 class Inner(NamedTuple):
@@ -78,7 +80,7 @@ class ClassicalStepper(MethodStepper):
         self._setbacks = 0 if point.misfit < self._lowest else self._setbacks + 1
         self._lowest = min(self._lowest, point.misfit)
         self._first = point.misfit if self._first == math.inf else self._first
-        if self._setbacks >= _MOST_SETBACKS or point.misfit > 1e6 * self._first:
+        if self._setbacks >= _MOST_SETBACKS or point.misfit > _DIVERGED * self._first:
             return Stop(Status.STALLED, "The misfit has stopped falling.")
         self.linear = local.linear
         if not np.count_nonzero(self.linear.gradient):

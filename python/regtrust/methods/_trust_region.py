@@ -15,7 +15,7 @@ from regtrust._iteration.run import Linearization
 from regtrust._iteration.status import Status, Stop
 from regtrust._iteration.stepper import Trial
 from regtrust.methods._base import Method, MethodStepper, Setup
-from regtrust.methods._classical import ClassicalStepper, Inner
+from regtrust.methods._classical import LARGEST_RADIUS, ClassicalStepper, Inner
 from regtrust.stopping import Discrepancy
 from regtrust.subproblem import _exact_step
 
@@ -52,24 +52,71 @@ class RadiusRule(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class TrustRegion(RadiusRule):
-    """Wang and Yuan's trust region, with the exact step by the Cholesky α-Newton iteration.
+    """Wang and Yuan's trust region, with the exact step: `method="trust-region"`.
+
+    Each step minimizes ‖r + J·step‖ within the radius, by Newton's method on the multiplier α with
+    Cholesky factors. The default stop is `Discrepancy(1.1)`.
 
     Parameters
     ----------
-    initial_radius : Δ₀.
-    tau0 : accept a step whose ratio of actual to predicted reduction is above this.
-    tau1 : the radius grows by this factor, up to `max_radius`, when the ratio is at least
-        `grow_above` (by default `tau2`).
-    tau2, tau3, tau4 : below the ratio `tau2`, the radius becomes ``tau4 * radius``, or
-        ``tau3 * ‖step‖`` if `tau4` is 0 or the step was so short that it would repeat.
-    min_predicted_reduction : also stop when a step predicts no more than this (section 5).
-    residual_tolerance : also stop at this residual norm: the test for exact data (section 2).
-    c1 : the radius grows only after a step with ‖r + J·step‖ ≥ c1·‖r‖, which is (34), the
-        assumption under which the method regularizes; 0 always grows it. The last step spends its
-        whole radius on noise, and the default holds that to about 5% of the way from x0.
-    alpha0, rtol : the first α that Newton's method tries, and its tolerance on ‖step‖.
+    initial_radius : float, default 0.001
+        The first radius Δ₀. It is raised if x is in units so large that it would change nothing.
+    tau0 : float, default 0
+        A step is accepted if its ratio of actual to predicted reduction is above this. From 0 to
+        `tau2`.
+    tau1 : float, default 2
+        The factor, above 1, by which the radius grows.
+    tau2 : float, default 0.25
+        The radius shrinks after a ratio below this, which is between 0 and 1.
+    tau3 : float, default 0.25
+        The radius shrinks to `tau3`·‖step‖ if `tau4` is 0, or if `tau4` would repeat the step.
+        Between 0 and 1.
+    tau4 : float, default 0.5
+        Otherwise it shrinks by this factor, which is at least 0 and below 1.
+    grow_above : float, optional
+        The least ratio after which the radius grows; by default `tau2`.
+    max_radius : float, default inf
+        The radius grows no further than this.
+    min_predicted_reduction : float, default 0
+        Also stop after a step that predicts no more than this reduction of ½‖r‖². That counts as
+        success only for exact data.
+    residual_tolerance : float, default 0
+        Also stop, with success, once ‖r‖ is within this: a test for exact data.
+    c1 : float, default 0.97
+        The radius grows only after a step with ‖r + J·step‖ ≥ `c1`·‖r‖, which is (34), the
+        assumption under which the method regularizes. The first radius is cut to meet it too. At
+        least 0 and below 1: a lower value takes fewer steps, and 0 can leap past the noise level
+        to a rough x. The paper gives no value.
+    alpha0 : float, default 0.01
+        The first α that Newton's method tries. Later steps start from the last α.
+    rtol : float, default 0.001
+        The relative tolerance within which ‖step‖ meets the radius.
+
+    Raises
+    ------
+    ValueError
+        If a constant is outside its range.
+    TypeError
+        If a numerical constant is not a number.
+
+    References
+    ----------
+    Y. Wang and Y. Yuan, *Convergence and regularity of trust region methods for nonlinear
+    ill-posed inverse problems*, Inverse Problems 21 (2005), Algorithms 1.1 and 4.1.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> problem = regtrust.problems.get("P1")
+    >>> method = regtrust.methods.TrustRegion(c1=0.9)
+    >>> data = problem.noisy(0.01)
+    >>> result = regtrust.solve(problem.model, data, problem.x0, delta=0.01, method=method)
+    >>> result.success, problem.error(result.x) < 0.2
+    (True, True)
     """
 
+    # Ours, not fitted to the paper's counts, which 0.9 comes nearer. Over the accuracy suite the
+    # error falls up to this value, and past it only the cost rises: see docs/papers.md.
     c1: float = 0.97
     alpha0: float = 0.01
     rtol: float = 1e-3
@@ -82,7 +129,16 @@ class TrustRegion(RadiusRule):
 
     @classmethod
     def standard(cls) -> TrustRegion:
-        """The textbook constants that Bellavia and Riccietti compare with."""
+        """The textbook trust region that Bellavia and Riccietti compare with.
+
+        Its radius starts at 1, doubles from the ratio ¾, and becomes ‖step‖/4 below ¼. Nothing
+        keeps its steps short, so it can fit the noise before it stops.
+
+        Returns
+        -------
+        TrustRegion
+            The method with those constants.
+        """
         return cls(initial_radius=1.0, tau0=0.1, tau4=0.0, grow_above=0.75, max_radius=1e4, c1=0)
 
     def _stepper(self, setup: Setup) -> MethodStepper:
@@ -116,7 +172,7 @@ class RadiusStepper(ClassicalStepper):
             shrunk = rule.tau4 * self.radius
             self.radius = shrunk if 0 < shrunk < self.length else rule.tau3 * self.length
         elif self.may_grow(trial):
-            self.radius = min(rule.tau1 * self.radius, rule.max_radius, 1e300)
+            self.radius = min(rule.tau1 * self.radius, rule.max_radius, LARGEST_RADIUS)
         self.predicted_reduction = trial.predicted_reduction
         return trial.ratio > rule.tau0
 
