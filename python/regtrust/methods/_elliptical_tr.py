@@ -22,24 +22,71 @@ from regtrust.stopping import GradientDiscrepancy
 
 @dataclass(frozen=True, kw_only=True)
 class EllipticalTR(Method):
-    """Bellavia and Riccietti's method. With `bounds` or `project` it has no ratio test.
+    """Bellavia and Riccietti's elliptical trust region: `method="elliptical-tr"`.
+
+    It suits data that no x fits. With B = JᵀJ and g = Jᵀr, the step is p = B^½·z, and the radius
+    bounds ‖z‖. The q-condition is ‖Bp + g‖ ≥ q‖g‖, and the default stop is
+    `GradientDiscrepancy(0.1)`. With `bounds` or `project`, no step with a finite misfit is
+    rejected, as in Algorithm 5.1.
 
     Parameters
     ----------
-    radius : ``"adaptive"`` is μ‖B^½·g‖, where μ starts at `mu0`, falls sixfold after a step with
-        ‖Bp + g‖ < q‖g‖ or a ratio below `eta2`, and doubles, up to `mu_max`, after one with
-        ‖Bp + g‖ > nu·q‖g‖. It is kept between `min_radius` and `max_radius`.
-        ``"theoretical"`` is (33), with μ = (1 − q)/‖B‖².
-    mu_max, max_radius : by default the paper's 1e5 and 1e4. Those assume that ‖J‖ and ‖r‖ are near
-        1, so the defaults widen in proportion for a smaller ‖J‖ or a larger ‖r‖.
-    eta, gamma : a step with a ratio below `eta` is rejected, and the radius shrinks by `gamma`.
+    radius : {"adaptive", "theoretical"}, default "adaptive"
+        `"adaptive"` is μ‖B^½·g‖. μ falls sixfold after an accepted step that breaks the q-condition
+        or has a ratio below `eta2`, and otherwise doubles if ‖Bp + g‖ > `nu`·q‖g‖.
+        `"theoretical"` is (33), with μ = (1 − q)/‖B‖² and none of the limits below.
+    q : float, default 0.8
+        The share of the gradient that a step should leave, between 0 and 1.
+    eta : float, default 0.1
+        A step is rejected if its ratio of actual to predicted reduction is below this, which is
+        between 0 and 1.
+    eta2 : float, default 0.25
+        μ falls after an accepted step with a ratio below this, which is between 0 and 1.
+    gamma : float, default 0.25
+        After a rejection the radius is this share, between 0 and 1, of ‖z‖.
+    nu : float, default 1.1
+        The margin over q, at least 1, past which μ doubles.
+    mu0 : float, default 0.1
+        The first μ. It is divided by ‖J‖⁴ if ‖J‖ is over 6, and raised to at least 1e-8/‖J‖⁴.
+    mu_max : float, optional
+        μ doubles no further than this. By default 1e5/min(1, ‖J‖)⁴ at the start, which widens the
+        paper's 1e5 for a small Jacobian.
+    min_radius : float, default 1e-12
+        The least radius of the first trial from an iterate.
+    max_radius : float, optional
+        The largest radius. By default 1e4·max(1, ‖r‖/‖J‖²) at the start, which widens the paper's
+        1e4.
+
+    Raises
+    ------
+    ValueError
+        If a constant is outside its range.
+    TypeError
+        If a numerical constant is not a number.
+
+    References
+    ----------
+    S. Bellavia and E. Riccietti, *On an elliptical trust-region procedure for ill-posed nonlinear
+    least-squares problems*, Algorithms 3.1 and 5.1, and section 6.
+
+    Examples
+    --------
+    No conductivity fits these data, so the residual stays far above the noise.
+
+    >>> import regtrust
+    >>> problem = regtrust.problems.get("6.3", 20)
+    >>> method = regtrust.methods.EllipticalTR()
+    >>> data = problem.noisy(0.01)
+    >>> result = regtrust.solve(problem.model, data, problem.x0, delta=0.01, method=method)
+    >>> result.success, round(result.residual_norm, 1)
+    (True, 0.5)
     """
 
     radius: str = "adaptive"
     q: float = 0.8
     eta: float = 0.1
     eta2: float = 0.25
-    gamma: float = 0.25
+    gamma: float = 0.25  # The textbook value: the paper gives none.
     nu: float = 1.1
     mu0: float = 0.1
     mu_max: float | None = None
@@ -84,6 +131,8 @@ class _Stepper(ClassicalStepper):
         if math.isnan(self.mu_max):
             self.mu /= self.excess_gain() ** 4
             self.mu = max(self.mu, 1e-8 / linear.norm**4)  # Less would be lost in rounding.
+            # Ours: the paper's limits are widened, as μ scales with 1/‖J‖⁴ and z with ‖r‖/‖J‖².
+            # Problem 6.1 matches its Figure 5 only so; with μ ≤ 1e5 it crawls short of the stop.
             self.mu_max = method.mu_max or 1e5 / min(linear.norm, 1) ** 4
             self.max_radius = method.max_radius or 1e4 * max(1, self.point.misfit / linear.norm**2)
         return min(max(self.mu * slope, method.min_radius), self.max_radius)

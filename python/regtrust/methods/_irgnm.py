@@ -17,7 +17,37 @@ from regtrust.stopping import Discrepancy
 
 @dataclass(frozen=True, kw_only=True)
 class IRGNM(Method):
-    """`alpha0` is by default ‖J‖² at the start, and `tau` is the discrepancy factor."""
+    """Bakushinskii's iteratively regularized Gauss–Newton method: `method="irgnm"`.
+
+    Step k minimizes ‖r + J·step‖² + αₖ‖x + step − reference‖², with αₖ = α₀qᵏ. There is no ratio
+    test, so it needs a near start. The default stop is `Discrepancy(tau)`.
+
+    Parameters
+    ----------
+    alpha0 : float, optional
+        The first regularization weight α₀; by default ‖J‖² at the start.
+    q : float, default 2/3
+        The factor, between 0 and 1, by which the weight falls at each step.
+    tau : float, default 1.5
+        The discrepancy factor.
+
+    Raises
+    ------
+    ValueError
+        If a constant is outside its range.
+    TypeError
+        If a numerical constant is not a number.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> problem = regtrust.problems.get("P1")
+    >>> method = regtrust.methods.IRGNM(q=0.5)
+    >>> data = problem.noisy(0.01)
+    >>> result = regtrust.solve(problem.model, data, problem.x0, delta=0.01, method=method)
+    >>> result.success, problem.error(result.x) < 0.2
+    (True, True)
+    """
 
     alpha0: float | None = None
     q: float = 2 / 3

@@ -14,9 +14,35 @@ from regtrust.stopping import Discrepancy
 
 @dataclass(frozen=True, kw_only=True)
 class Landweber(Method):
-    """Gradient descent with the step size `omega`, by default 1/‖J‖² at the start.
+    """The nonlinear Landweber iteration: `method="landweber"`.
 
-    `omega` is halved whenever a step would not lower the misfit. `tau` is the discrepancy factor.
+    The step is −ω·Jᵀr: gradient descent, slow but the simplest baseline. The default stop is
+    `Discrepancy(tau)`.
+
+    Parameters
+    ----------
+    omega : float, optional
+        The first step size ω; by default 1/‖J‖² at the start. It is halved whenever a step would
+        not lower the misfit.
+    tau : float, default 1.5
+        The discrepancy factor.
+
+    Raises
+    ------
+    ValueError
+        If a constant is outside its range.
+    TypeError
+        If a numerical constant is not a number.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> problem = regtrust.problems.get("P1")
+    >>> method = regtrust.methods.Landweber(tau=1.2)
+    >>> data = problem.noisy(0.01)
+    >>> result = regtrust.solve(problem.model, data, problem.x0, delta=0.01, method=method)
+    >>> result.success, problem.error(result.x) < 0.2
+    (True, True)
     """
 
     omega: float | None = None

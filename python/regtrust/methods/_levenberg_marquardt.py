@@ -18,12 +18,45 @@ from regtrust.stopping import Discrepancy
 
 @dataclass(frozen=True, kw_only=True)
 class LevenbergMarquardt(Method):
-    """Hanke's scheme, with the discrepancy factor `tau` and `q`, by default 1.1/tau.
+    """Hanke's regularizing Levenberg–Marquardt scheme: `method="levenberg-marquardt"`.
 
-    It converges only from a near start, and stalls where no λ meets the q-condition.
+    The step is −(JᵀJ + λI)⁻¹Jᵀr, with λ from ‖r + J·step‖ = q‖r‖. There is no ratio test, so it
+    needs a near start. The default stop is `Discrepancy(tau)`; under such a stop, the status is
+    `"stalled"` where no λ exists.
+
+    Parameters
+    ----------
+    tau : float, default 1.5
+        The discrepancy factor. The slides give none: this one is chosen to match their table.
+    q : float, optional
+        The share of the residual that each step leaves, between 0 and 1; by default 1.1/`tau`.
+
+    Raises
+    ------
+    ValueError
+        If a constant is outside its range.
+    TypeError
+        If a numerical constant is not a number.
+
+    References
+    ----------
+    S. Bellavia, B. Morini and E. Riccietti, *On an adaptive regularization for ill-posed nonlinear
+    systems and its trust-region implementation*, slides, CERFACS (2016).
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> problem = regtrust.problems.get("P1")
+    >>> method = regtrust.methods.LevenbergMarquardt(q=0.8)
+    >>> data = problem.noisy(0.01)
+    >>> result = regtrust.solve(problem.model, data, problem.x0, delta=0.01, method=method)
+    >>> result.success, problem.error(result.x) < 0.2
+    (True, True)
+    >>> round(float(result.history["q"][-1]), 3)
+    0.8
     """
 
-    tau: float = 1.5
+    tau: float = 1.5  # Not in the slides: chosen to match their iteration counts.
     q: float | None = None
 
     def __post_init__(self) -> None:

@@ -18,24 +18,56 @@ from regtrust.methods._classical import ClassicalStepper, Inner
 from regtrust.stopping import Discrepancy
 from regtrust.subproblem import _cg_step
 
-_MOST_LANDWEBER_STEPS = 10_000
+_MOST_LANDWEBER_STEPS = 10_000  # Ends a step whose inner test no iterate can meet.
 
 
 @dataclass(frozen=True, kw_only=True)
 class NewtonCG(Method):
-    """Hanke's inexact Newton method. Its theory needs rho²·tau > 2.
+    """Hanke's truncated Newton-CG: `method="newton-cg"`.
+
+    Each step runs conjugate gradients on J·step = −r and stops them early, so only products with J
+    and Jᵀ are needed. There is no ratio test. The default stop is `Discrepancy(tau)`.
 
     Parameters
     ----------
-    rho, tau : the inner iteration stops at ‖r + J·step‖ = rho·‖r‖, the outer at ‖r‖ ≤ tau·δ.
-    rule : ``"backtrack"`` meets the inner test with equality (5.5), ``"residual"`` takes the first
-        iterate past it (2.6), and ``"monotone"`` goes on while the error must fall (6.1).
-    max_inner : k_max, the most inner iterations in one step; 1 is steepest descent.
-    inner : ``"cg"``, or ``"landweber"``, which stops by (2.6).
+    rho : float, default 0.8
+        The inner iteration aims at ‖r + J·step‖ = `rho`·‖r‖. Between 0 and 1.
+    tau : float, default 3.2
+        The discrepancy factor. The theory needs `rho`²·`tau` > 2, which is not enforced.
+    rule : {"backtrack", "residual", "monotone"}, default "backtrack"
+        How CG ends. `"backtrack"` meets the inner test with equality (5.5), `"residual"` takes the
+        first iterate past it (2.6), and `"monotone"` goes on while the error must fall (6.1).
+    max_inner : int, optional
+        The most inner iterations in one step, the paper's `k_max`; 1 is steepest descent.
+    inner : {"cg", "landweber"}, default "cg"
+        The inner iteration. Landweber's ignores `rule`, and ends by (2.6) or, without `max_inner`,
+        after 10,000 iterations.
+
+    Raises
+    ------
+    ValueError
+        If a constant is outside its range.
+    TypeError
+        If a numerical constant is not a number.
+
+    References
+    ----------
+    M. Hanke, *Regularizing properties of a truncated Newton-CG algorithm for nonlinear inverse
+    problems*, Numer. Funct. Anal. Optim. 18 (1997), Algorithm 2.1.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> problem = regtrust.problems.get("P2")
+    >>> method = regtrust.methods.NewtonCG(rho=0.9, tau=2.5)
+    >>> data = problem.noisy(0.01)
+    >>> result = regtrust.solve(problem.model, data, problem.x0, delta=0.01, method=method)
+    >>> result.success, problem.error(result.x) < 0.2
+    (True, True)
     """
 
     rho: float = 0.8
-    tau: float = 3.2
+    tau: float = 3.2  # Just meets rho²·tau > 2.
     rule: str = "backtrack"
     max_inner: int | None = None
     inner: str = "cg"
