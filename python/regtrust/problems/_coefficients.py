@@ -99,7 +99,11 @@ def _difference(n: int) -> Any:
 
 
 def reaction_1d(n: int) -> Problem:
-    """u and the source are known at 39 points and interpolated, which leaves a residual."""
+    """u and the source are known at 39 points and interpolated, which leaves a residual.
+
+    The matrix is a reading chosen to match the paper. Its text asks for zero slope at the ends,
+    which gives ‖J‖ = 0.9; boundary values on the right-hand side give the 0.04 that it prints.
+    """
 
     def wave(s: Array) -> Array:
         return np.cos(2 * np.pi * s)
@@ -107,9 +111,9 @@ def reaction_1d(n: int) -> Problem:
     s, known = np.linspace(0, 1, n), np.linspace(0, 1, 39)
     u = wave(known) + 2
     source = 16 * np.pi**2 * wave(known) + (np.sqrt(2) * wave(known) + 2) * u
-    L = (4 * (n - 1) ** 2 * _difference(n).T @ _difference(n)).tolil()
-    L[0, 1] = L[-1, -2] = 2 * L[1, 0]  # Mirrored neighbours give zero slope at the ends.
-    model = _Reaction((n,), np.interp(s, known, source), L.tocsr())
+    weight, right_side = 4 * (n - 1) ** 2, np.interp(s, known, source)
+    right_side[[0, -1]] += weight * (wave(s[1]) + 2)  # u, one node beyond either end.
+    model = _Reaction((n,), right_side, (weight * _difference(n).T @ _difference(n)).tocsr())
     return Problem(model, np.sqrt(2) * wave(s) + 2, np.interp(s, known, u), (np.full(n, 2.0),))
 
 
@@ -127,7 +131,8 @@ def reaction_2d(n: int) -> Problem:
     L = sp.kronsum(second, second).tocsr()
     # Differences are exact for this u, so L·u is its Laplacian with the boundary values moved over.
     model = _Reaction((n, n), L @ u + c.ravel() * u, L)
-    # The roughest mode of L is the one that Jᵀ most nearly annihilates.
+    # The roughest mode of L is the one that Jᵀ most nearly annihilates. Its size is set to match
+    # the residual that the paper prints.
     rough = np.sin(np.pi * n * np.arange(1, n + 1) / (n + 1))
     residual = np.outer(rough, rough).ravel()
     return Problem(model, c, u + 0.1 * residual / np.linalg.norm(residual), (np.full((n, n), 2.0),))

@@ -47,7 +47,10 @@ class _Exponentials(Model):
 
 
 def _with_residual(model: Any, truth: Array, start: Array, size: float) -> Problem:
-    """Adds a vector that Jᵀ nearly annihilates, so that the truth stays a stationary point."""
+    """Adds a vector that Jᵀ nearly annihilates, so that the truth stays a stationary point.
+
+    Its `size` is set to match the residual that the paper prints.
+    """
     U, values, _ = np.linalg.svd(model.jacobian(truth), full_matrices=False)
     U = U[:, values > 1e-6 * values[0]]
     residual = np.random.default_rng(0).standard_normal(len(U))
@@ -64,5 +67,6 @@ def sounding(n: int) -> Problem:
 
 
 def exponentials(m: int) -> Problem:
+    """Both terms decay: with the paper's negative rates, the model overflows."""
     model = _Exponentials(np.linspace(0, 10, max(m, 5)))
     return _with_residual(model, np.array([0.2, 5, 0.4, 100]), np.array([1.0, 2, 0.1, 90]), 0.54)

@@ -26,9 +26,9 @@ def _gravimetry(s: Array, H: float, truth: Array, *starts: float) -> Problem:
     )
 
 
-def wang_yuan_arch(n: int, from_zero: bool = False) -> Problem:
+def wang_yuan_arch(n: int) -> Problem:
     """The papers give no start; this one lies on the same side of H as the truth."""
-    s = np.linspace(0, 1, n) if from_zero else np.arange(1, n + 1) / n
+    s = np.arange(1, n + 1) / n
     return _gravimetry(s, 0.1, _arch(s), 0.5)
 
 
@@ -37,6 +37,8 @@ def wang_yuan_hills(n: int) -> Problem:
     return _gravimetry(s, 0.2, _hills(s), 0)
 
 
+# The slides print no true solutions. Those of P1 to P4, and each H, are chosen to match their
+# iteration counts. The starts are theirs.
 def p1(n: int) -> Problem:
     s = np.linspace(0, 1, n)
     return _gravimetry(s, 0.2, _hills(s), 0, -0.5, -1, -2)

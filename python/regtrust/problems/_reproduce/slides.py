@@ -62,7 +62,8 @@ def table() -> Report:
         "Bellavia, Morini and Riccietti (2016): regularizing-tr (TR) and levenberg-marquardt (LM)",
         f"Medians over seeds 0 to {SEEDS[-1]}, with noise of norm {DELTA}. it: iterations; nf: "
         "model calls;\n"
-        "cf: Newton iterations for the multiplier in each step, one factorization each.",
+        "cf: Newton iterations for the multiplier in each step, one factorization each in TR.\n"
+        "The slides give no true solutions, tau or mu0: ours are chosen to match these counts.",
     )
     for name, rows in PUBLISHED.items():
         for start, (label, *published) in enumerate(rows):
