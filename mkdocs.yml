@@ -4,6 +4,7 @@ use_directory_urls: false  # So that the site can be read from its files, with n
 
 nav:
   - Home: index.md
+  - Gallery: gallery.md
   - Solving: solving.md
   - Your own model: own-models.md
   - Methods: methods.md

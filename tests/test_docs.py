@@ -14,10 +14,13 @@ import regtrust
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"```(python|console)\n(.*?)```", re.DOTALL)
+GALLERY = ROOT / "docs" / "gallery.md"  # test_gallery.py runs its blocks.
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if p != GALLERY and BLOCK.search(p.read_text("utf-8"))],
+    ids=lambda p: p.name,
 )
 def test_blocks_run_and_succeed(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
