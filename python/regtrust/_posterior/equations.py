@@ -76,6 +76,14 @@ class Equations:
         effort.converged &= found.converged
         return Solved(found.u - self._inverse.where_stiff(found.gradient), found.image)
 
+    def attempt(self, gradient: Array, guess: Array | None, error: float) -> Solved:
+        """The same under a prior that may not be taken, whose difficulty is not the run's."""
+        effort = self._effort
+        accuracy = _core.Accuracy(error, 0, effort.softest, effort.budget)
+        found = _core.penalized_cg(*self._system, gradient, guess, accuracy, None, self._stiffen)
+        effort.iterations += found.iterations
+        return Solved(found.u, found.image)
+
     def confirmed(self, gradient: Array, solved: Solved, error: float) -> Solved:
         """The same, unless solving on for a while shows that it was not within its `error`.
 

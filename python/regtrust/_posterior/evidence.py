@@ -35,6 +35,7 @@ class Search(NamedTuple):
     lead: float = 0.0  # What its score is spared; if infinite, it has no rivals.
     coarse_variance: float = 0.0  # Members are compared at no lower noise.
     least_variance: float = 0.0  # No lower noise is believed at all.
+    most_stretch: int | None = None  # Members with more are passed over.
 
 
 def most_freedom(data: int, unknowns: int) -> float:
@@ -79,11 +80,15 @@ def choose(
         by_key = dict(zip(keys, scores, strict=True))
         return Choice(gaussian, spectrum, fit, likeliest, estimated, by_key)
 
+    def rivals_of(key: Any) -> Keys:
+        keys, most = prior.rivals(key), search.most_stretch
+        return keys if most is None else tuple(k for k in keys if prior.stretch(k) <= most)
+
     if search.lead == math.inf:
         return compare((search.key,))
-    best = compare(compared := prior.rivals(search.key))
+    best = compare(compared := rivals_of(search.key))
     scores = best.scores
-    while (rivals := prior.rivals(best.gaussian.key)) is not compared:
+    while (rivals := rivals_of(best.gaussian.key)) is not compared:
         if not (keys := tuple(key for key in rivals if key not in scores)):
             break
         leader = compare(keys)

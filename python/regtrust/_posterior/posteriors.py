@@ -78,7 +78,7 @@ class Posteriors:
             elif not (
                 (self._warm.effort.exhausted or self._is_doubtful(choice)) and self._falls_back()
             ):
-                return self._sharpened(choice, search)
+                return self._sharpened(choice, search) or self._confirmed(choice, search)
         return None
 
     def _arrive(self, point: Point, u: Array) -> None:
@@ -89,19 +89,36 @@ class Posteriors:
         self._assumed = self._excess * self.counts_excess
         self._measured = not problem.constrained
 
-    def _sharpened(self, choice: Choice, search: evidence.Search) -> Choice:
+    def _sharpened(self, choice: Choice, search: evidence.Search) -> Choice | None:
         """With little freedom the surrogate cannot tell like priors apart, but few rows can."""
         at, rank = self._at, int(_ROWS_PER_FREEDOM * choice.fit.freedom) + _SPARE_ROWS
         near = self._warm and self._warm.waited and not self._guessed
         if not near or rank > min(CHEAP_RANK, self._affordable):
-            return choice
+            return None
         start = self.prior.start
         broad = Gaussian(self.prior, start, self.prior.factors((start,), self._effects)[0])
         reduced = dominant(at.J, at.point.residual, broad, rank)
         exact = FactoredPosterior(at, reduced, self._unexplained, precise=False)
         found = self._choose(exact, search)
         holds = found.fit.alpha > found.spectrum.lowest and found.fit.freedom < rank / 2
-        return found if holds else choice
+        return found if holds else None
+
+    def _confirmed(self, choice: Choice, search: evidence.Search) -> Choice:
+        """The surrogate overrates a stretch. So it grows a rung at a time, and a solve judges it."""
+        prior, posterior, stretch = self.prior, self.posterior, self.prior.stretch
+        assert isinstance(posterior, IterativePosterior)
+        if stretch(choice.gaussian.key) > (most := stretch(search.key) + 1):
+            choice = self._choose(posterior, search._replace(most_stretch=most))
+        if not (rungs := stretch(choice.gaussian.key)) or search.lead == math.inf:
+            return choice
+        pair = (self._choose(posterior, search._replace(most_stretch=rungs - 1)), choice)
+        keys = tuple(own.gaussian.key for own in pair)
+        charges = prior.charges(keys) - [search.lead * (key == search.key) for key in keys]
+        choice = posterior.likeliest(
+            pair, charges, max(search.coarse_variance, search.least_variance)
+        )
+        self._guessed = choice.fit.variance <= posterior.least_variance
+        return choice
 
     def _unless_hindered(self, choice: Choice, search: evidence.Search) -> Choice:
         """The spectra ignore constraints, so a new prior must gain more than those take from it.

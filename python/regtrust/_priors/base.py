@@ -111,6 +111,10 @@ class Prior:
         """Whether this member is rougher in kind than the one to start from."""
         return False
 
+    def stretch(self, key: Any) -> int:
+        """By how many rungs this member's lengths differ between axes."""
+        return 0
+
     @property
     def trend(self) -> Any:
         """The member for what lies between jumps."""

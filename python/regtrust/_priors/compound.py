@@ -120,6 +120,9 @@ class Stacked(_Joined):
     def is_rough(self, key: Any) -> bool:
         return any(part.is_rough(own) for part, (own, _) in zip(self.parts, key, strict=True))
 
+    def stretch(self, key: Any) -> int:
+        return sum(part.stretch(own) for part, (own, _) in zip(self.parts, key, strict=True))
+
 
 def _levelled(key: Any) -> Any:
     """The same member with its highest level at 0, since the weight sets their common size."""

@@ -152,6 +152,9 @@ class StretchedGrid(MaternGrid):
                     keys.append((order, least, *(own - least for own in rungs)))
         return tuple(dict.fromkeys([key, *keys]))
 
+    def stretch(self, key: Any) -> int:
+        return int(max(key[2:]))
+
     def _variances(self, keys: Keys) -> Array:
         table = np.array(keys, dtype=float)
         squares = LENGTH_RATIO ** (-2 * (table[:, 1:2] + table[:, 2:]))
