@@ -214,6 +214,12 @@ def _is_minimum(local: Linearization, limit: float) -> bool:
     return reducible is not None and reducible <= limit
 
 
+_NO_CORNER = (
+    "It saw no sign of noise, and the data are fitted exactly: if they are noisy, use the default "
+    "stop."
+)
+
+
 class _Heuristic(_Rule):
     """A rule that needs no noise level: it iterates into the noise, then looks back.
 
@@ -224,14 +230,14 @@ class _Heuristic(_Rule):
     _looks_back = True
     _STAGE = 1.02  # Iterates are compared once the misfit or the distance moves by this ratio.
     _PATIENCE = 10.0  # Stop when |dx / d log misfit| is this far above its least.
-    _PLATEAU = 2.0  # The iterate returned has a misfit within this ratio of the lowest.
+    _PLATEAU = 2.0  # The iterate returned has a misfit within this ratio of the corner's.
 
     def _choose(self, products: Array, sensitivities: Array, m: int) -> int:
         raise NotImplementedError
 
-    def _curve(self, run: Run) -> tuple[list[int], Array, Array, Array]:
-        """Iterates on the plateau: index, misfit, distance from the start, and sensitivity."""
-        start, lowest = run.kept[0], min(run.misfits)
+    def _curve(self, run: Run) -> Array:
+        """Rows of the iterates' index, misfit, distance from the start, and sensitivity."""
+        start = run.kept[0]
         rows, last, reach = [], start, 0.0
         for index, point in run.kept.items():
             if point.misfit >= last.misfit:
@@ -239,28 +245,49 @@ class _Heuristic(_Rule):
             moved = norm(point.x - last.x)
             if point.misfit * self._STAGE < last.misfit or moved > (self._STAGE - 1) * reach:
                 reach = norm(point.x - start.x)
-                if point.misfit <= self._PLATEAU * lowest:
-                    gain = math.log(last.misfit / max(point.misfit, 1e-300))
-                    rows.append((index, point.misfit, reach, moved / gain))
+                gain = math.log(last.misfit / max(point.misfit, 1e-300))
+                rows.append((index, point.misfit, reach, moved / gain))
                 last = point
-        table = np.array(rows).reshape(-1, 4).T
-        return table[0].astype(int).tolist(), table[1], table[2], table[3]
+        return np.array(rows).reshape(-1, 4).T
+
+    def _plateau(self, run: Run) -> tuple[Array, bool]:
+        """The curve from near its corner on, and whether x has since run away.
+
+        Among few data, fitting the noise can halve the misfit again and again. The product of
+        misfit and distance then grows, which it otherwise does only at the start.
+        """
+        curve, level = self._curve(run), min(run.misfits)
+        _, misfits, distances, _ = curve[:, self._PLATEAU * curve[1] <= run.misfits[0]]
+        products = misfits * distances
+        # An exact fit has no plateau of its own, so the least sign of an earlier one must do.
+        growth = self._PLATEAU if self._is_through(run) else self._PATIENCE
+        away = np.flatnonzero(products > growth * np.minimum.accumulate(products))
+        if away.size:
+            level = misfits[products[: away[0]].argmin()]
+            curve = curve[:, curve[1] >= misfits[away[0]]]
+        return curve[:, curve[1] <= self._PLATEAU * level], bool(away.size)
 
     def _check(self, run: Run) -> Stop | None:
         # Looking back costs a pass over the iterates, so long runs do it at growing intervals.
         if run.nit % (1 + run.nit // 25) == 0:
-            return self._decide(run, final=run.point.misfit <= 1e-12 * run.misfits[0])
+            return self._decide(run, final=self._is_through(run))
         return None
 
+    @staticmethod
+    def _is_through(run: Run) -> bool:
+        """Whether the data are fitted to within about what rounding leaves of them."""
+        return run.point.misfit <= 1e-12 * run.misfits[0]
+
     def _decide(self, run: Run, final: bool) -> Stop | None:
-        indices, misfits, distances, sensitivities = self._curve(run)
-        if not indices:
+        (indices, misfits, distances, sensitivities), away = self._plateau(run)
+        if not indices.size:
             return None
         # A plateau at the very start is a slow first few steps, not noise.
         settled = sensitivities[-1] > self._PATIENCE * sensitivities.min()
-        if final or (settled and len(indices) > 3 and misfits[-1] > 0.97 * misfits[-3]):
-            index = indices[self._choose(misfits * distances, sensitivities, run.problem.m)]
-            return Stop(Status.CONVERGED, f"{type(self).__name__} chose iterate {index}.", index)
+        if final or away or (settled and len(indices) > 3 and misfits[-1] > 0.97 * misfits[-3]):
+            index = int(indices[self._choose(misfits * distances, sensitivities, run.problem.m)])
+            stop = Stop(Status.CONVERGED, f"{type(self).__name__} chose iterate {index}.", index)
+            return stop.adding(_NO_CORNER) if self._is_through(run) and not away else stop
         return None
 
     def _conclude(self, run: Run, stop: Stop) -> Stop:
@@ -278,8 +305,8 @@ class QuasiOptimality(_Heuristic):
     Dividing by the change of misfit makes the rule independent of a method's step lengths.
 
     It needs no noise level: it iterates into the noise, and then looks back. A problem so mildly
-    ill-posed that its noise is cheap to fit is fitted closely. Being a heuristic, it can return an
-    iterate that is mostly noise, and still report `"converged"`.
+    ill-posed that its noise is cheap to fit is fitted exactly, noise and all, and the message
+    then says so.
 
     Examples
     --------
@@ -304,8 +331,8 @@ class LCurve(_Heuristic):
     """Return the corner of log ‖x − x0‖ against log misfit: where their product levels off.
 
     It needs no noise level: it iterates into the noise, and then looks back. A problem so mildly
-    ill-posed that its noise is cheap to fit is fitted closely. Being a heuristic, it can return an
-    iterate that is mostly noise, and still report `"converged"`.
+    ill-posed that its noise is cheap to fit is fitted exactly, noise and all, and the message
+    then says so.
 
     Examples
     --------

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
 import regtrust
-from helpers import METHODS, Blur, relative
+from helpers import METHODS, Blur, relative, rms
 from regtrust import stopping
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -254,6 +254,20 @@ def test_heuristic_rules(method, rule):
         blur = Blur(sigma=0.01, seed=seed)
         result = blur.solve(sigma=None, stop=rule, method=method)
         assert is_close(blur, result, method, 0.3)
+
+
+@pytest.mark.parametrize("method", ["auto", "levenberg-marquardt", "trust-region-cg"])
+@pytest.mark.parametrize("rule", [stopping.QuasiOptimality(), stopping.LCurve()])
+def test_heuristic_rules_where_the_noise_can_be_fitted(method, rule):
+    for seed in range(3):
+        blur = Blur(n=30, m=30, sigma=0.01, seed=seed)
+        result = regtrust.solve(
+            lambda x, A=blur.A: A @ x, blur.data, blur.x0, stop=rule, method=method
+        )
+        truth = blur.truth + 0.1 * blur.truth**2
+        assert result.success and rms(result.x - truth) < 0.5 * rms(blur.x0 - truth)
+    exact = regtrust.solve(np.cumsum, np.arange(1.0, 9) ** 2, np.zeros(8), stop=rule, method=method)
+    assert "fitted exactly" in exact.message
 
 
 @every_method
