@@ -134,6 +134,13 @@ def test_plot_and_progress(capsys):
     assert (result.plot().axes[0].lines[0].get_ydata() == result.x).all()
 
 
+def test_a_wrong_sign_is_named_however_nonlinear_the_model():
+    assert (
+        "sign" in regtrust.check_jacobian(np.exp, [0.5, 1], lambda x: -np.diag(np.exp(x))).message
+    )
+    assert "sign" not in regtrust.check_jacobian(np.exp, [0.5, 1], np.diag).message
+
+
 def test_check_jacobian():
     blur = Blur()
     J = blur.jac(blur.x0)

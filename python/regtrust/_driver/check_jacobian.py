@@ -110,6 +110,8 @@ def check_jacobian(
         if not few:
             directions[1:] *= random.choice([-1, 1], (5, x.size))
         errors = [_error(problem, point, J, direction, rtol) for direction in directions]
+        error, worst = max(errors), int(np.argmax(errors))
+        negated = error > rtol and _error(problem, point, J, directions[worst], rtol, -1) <= rtol
     adjoint_error = 0.0
     if isinstance(J, Operator):
         v = random.standard_normal(x.size)
@@ -118,9 +120,9 @@ def check_jacobian(
         )
         adjoint_error = abs(float(image @ w - v @ (w @ J))) / (norm(image) * norm(w) or 1)
 
-    error, where = max(errors), f"in column {np.argmax(errors)}" if few else "in a random direction"
     if error > rtol:
-        hint = ", as a wrong sign would give" if abs(error - 2) < 0.05 else ""
+        where = f"in column {worst}" if few else "in a random direction"
+        hint = ", where it has the wrong sign" if negated else ""
         message = f"The Jacobian is wrong: its relative error is {error:.2g} {where}{hint}."
     elif adjoint_error > rtol:
         message = (
@@ -131,14 +133,16 @@ def check_jacobian(
     return JacobianCheck(max(error, adjoint_error) <= rtol, error, adjoint_error, message)
 
 
-def _error(problem: Problem, point: Point, J: Jacobian, direction: Array, rtol: float) -> float:
+def _error(
+    problem: Problem, point: Point, J: Jacobian, direction: Array, rtol: float, factor: float = 1
+) -> float:
     """The least error over step lengths, since the right length depends on units and precision."""
     size = np.abs(point.x[direction != 0]).max() or np.abs(point.x).max() or 1.0
     best, moved = math.inf, False
     for length in size * 10.0 ** np.array([-5, -3, -7, -2, -9, -1, -12, -15, 2, 5, 8]):
         ends = [problem.feasible(point.x + sign * length * direction) for sign in (1, -1)]
         change = problem.evaluate(ends[0]).residual - problem.evaluate(ends[1]).residual
-        image = J @ (ends[0] - ends[1])
+        image = factor * (J @ (ends[0] - ends[1]))
         largest = max(norm(change), norm(image))
         if length <= size and largest <= 1e-12 * point.misfit:
             continue  # Lost in rounding.
