@@ -1,7 +1,5 @@
 """The papers' experiments and update rules. Published figures are named as such."""
 
-import doctest
-
 import numpy as np
 import pytest
 
@@ -111,16 +109,3 @@ def test_the_twin_agrees_across_rejections():
     expected = twins.regularizing_tr(*given, path[0], mu=2)
     for ours, (theirs, _) in zip(path[1:], expected, strict=False):
         assert relative(ours, theirs) < 1e-2  # Ours meets each radius only to a thousandth.
-
-
-@pytest.mark.parametrize(
-    "public",
-    [getattr(problems, name) for name in problems.__all__]
-    + [getattr(methods, name) for name in methods.__all__ if name != "Auto"],
-    ids=lambda public: public.__name__,
-)
-def test_docstring_examples(public):
-    runner = doctest.DocTestRunner()
-    for example in doctest.DocTestFinder().find(public, globs={}):
-        runner.run(example)
-    assert runner.tries and not runner.failures

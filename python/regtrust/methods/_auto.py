@@ -69,10 +69,19 @@ _FINEST = 0.03  # Of a step: a finer linear solve would not spare an iteration.
 
 @dataclass(frozen=True)
 class Auto(Method):
-    """The most accurate method, with nothing to tune.
+    """The default method: a trust region whose prior, weight and noise level the data choose.
 
-    With a stopping rule other than `Discrepancy` or `Converged`, it chooses only the norm, and
-    offers the rule ever closer fits in that norm.
+    It has no constants to set. With a stopping rule other than `Discrepancy` or `Converged`, it
+    chooses only the norm, and offers the rule ever closer fits in that norm.
+
+    Examples
+    --------
+    >>> import regtrust
+    >>> problem = regtrust.problems.get("P2")
+    >>> data = problem.noisy(0.01, seed=0)
+    >>> result = regtrust.solve(problem.model, data, problem.x0, method=regtrust.methods.Auto())
+    >>> print(result.status, result.kind, problem.error(result.x) < 0.02)
+    noise-level smooth True
     """
 
     _max_iterations = 2000  # For hard well-posed fits; a regularized one takes far fewer.

@@ -138,6 +138,12 @@ class TrustRegion(RadiusRule):
         -------
         TrustRegion
             The method with those constants.
+
+        Examples
+        --------
+        >>> from regtrust.methods import TrustRegion
+        >>> TrustRegion.standard().c1
+        0
         """
         return cls(initial_radius=1.0, tau0=0.1, tau4=0.0, grow_above=0.75, max_radius=1e4, c1=0)
 
