@@ -104,7 +104,7 @@ class Posteriors:
         return found if holds else None
 
     def _confirmed(self, choice: Choice, search: evidence.Search) -> Choice:
-        """The surrogate overrates a stretch. So it grows a rung at a time, and a solve judges it."""
+        """The surrogate overrates a stretch, so it grows a rung at a time and is solved for."""
         prior, posterior, stretch = self.prior, self.posterior, self.prior.stretch
         assert isinstance(posterior, IterativePosterior)
         if stretch(choice.gaussian.key) > (most := stretch(search.key) + 1):

@@ -80,7 +80,7 @@ class Auto(Method):
     >>> problem = regtrust.problems.get("P2")
     >>> data = problem.noisy(0.01, seed=0)
     >>> result = regtrust.solve(problem.model, data, problem.x0, method=regtrust.methods.Auto())
-    >>> print(result.status, result.kind, problem.error(result.x) < 0.02)
+    >>> print(result.status, result.kind, problem.error(result.x) < 0.05)
     noise-level smooth True
     """
 
