@@ -4,9 +4,77 @@ import numpy as np
 import pytest
 
 import regtrust
-from helpers import relative
+from helpers import relative, rms
 from regtrust._base.differences import FiniteDifferences
-from regtrust._posterior import compression
+from regtrust._posterior import compression, iterative, leading
+from regtrust.models import GravityGrid, GravityProfile
+
+
+def basin(dimensions):
+    axis = np.linspace(0, 4e4, 8000 if dimensions == 1 else 150)
+    hill = np.exp(-(((axis - 1.8e4) / 7e3) ** 2))
+    if dimensions == 1:
+        return GravityProfile(axis, axis, -400), 2000 * hill
+    return GravityGrid(axis, axis, -400), 2000 * np.outer(hill, hill[::-1])
+
+
+def surveyed(dimensions, coverage):
+    """The model, the truth, and the weights."""
+    model, truth = basin(dimensions)
+    places = np.indices(truth.shape) / len(truth)
+    outside = np.abs(places[0] - 0.42) > 0.08
+    if coverage in ("whole", "zero weights"):
+        return model, truth, None if coverage == "whole" else 1.0 * outside
+    axis, random = np.linspace(0, 4e4, len(truth)), np.random.default_rng(0)
+    stations = axis[np.indices(truth.shape)[::-1, outside]]
+    if coverage == "a cluster":
+        close = (9e3, 9.1e3 if dimensions == 1 else 1.3e4, 2000)
+        near, far = (random.uniform(*own) for own in (close, (0, 4e4, 600)))
+        stations = np.hstack([own.reshape(dimensions, -1) for own in (near, far)])
+    if dimensions == 1:
+        return GravityProfile(stations[0], axis, -400), truth + 300, None
+    return GravityGrid(axis, axis, -400, stations=stations), truth + 1300, None
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+@pytest.mark.parametrize(
+    ("coverage", "noise"),
+    [
+        ("whole", 0.02),
+        ("whole", 0.002),
+        ("a gap", 0.005),
+        ("zero weights", 0.005),
+        ("a cluster", 0.01),
+    ],
+)
+def test_the_leading_modes_give_the_answer_of_all(monkeypatch, dimensions, coverage, noise):
+    model, truth, weights = surveyed(dimensions, coverage)
+    exact, partial = model(truth), []
+    data = exact + noise * np.ptp(exact) * np.random.default_rng(0).normal(size=exact.shape)
+
+    def watched(*arguments):
+        partial.append((found := leading.leading(*arguments)).partial)
+        return found
+
+    monkeypatch.setattr(iterative, "leading", watched)
+    given = {"x0": np.full(truth.shape, truth.min()), "norm": "smooth", "weights": weights}
+    found = regtrust.solve(model, data, **given)
+    assert any(partial)
+    monkeypatch.setattr(leading, "_FEWEST", np.inf)
+    expected = regtrust.solve(model, data, **given)
+    assert found.success and found.sigma == pytest.approx(expected.sigma, rel=2e-3)
+    assert rms(found.x - expected.x) < 0.5 * rms(expected.x - truth)
+    assert rms(found.x - truth) < 1.2 * rms(expected.x - truth)
+
+
+def test_the_leading_modes_serve_a_start_that_is_far_rougher_than_the_prior():
+    model, truth = basin(2)
+    random, exact = np.random.default_rng(0), model(truth + 500)
+    data = exact + 0.01 * np.ptp(exact) * random.normal(size=exact.shape)
+    given = {"norm": "smooth", "reference": np.full(truth.shape, 500.0)}
+    expected = regtrust.solve(model, data, **given)
+    found = regtrust.solve(model, data, expected.x + 300 * random.random(truth.shape), **given)
+    assert found.success and rms(found.x - expected.x) < 0.5 * rms(expected.x - truth - 500)
 
 
 @pytest.mark.parametrize("hidden", [0, 1e-3])

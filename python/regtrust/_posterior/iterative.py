@@ -23,6 +23,7 @@ from regtrust._posterior.base import (
     Weighted,
 )
 from regtrust._posterior.equations import Effort, Equations
+from regtrust._posterior.leading import leading
 from regtrust._posterior.preconditioner import Coarse, Preconditioner
 from regtrust._posterior.surrogate import RANGE, Sums, Surrogate
 from regtrust._priors.base import Gaussian
@@ -105,8 +106,11 @@ class IterativePosterior(Posterior):
     def _equations(self, precisions: Array, at: Iterate | None = None) -> Equations:
         if self._inverse is None or not self._inverse.suits(precisions):
             prior, warm, diagonal = self._at.prior, self._warm, self._diagonal
-            warm.coarse = warm.coarse or Coarse.measure(prior, self._J, diagonal, precisions)
-            self._inverse = Preconditioner(prior, self._probes, diagonal, precisions, warm.coarse)
+            modes = warm.coarse.modes if warm.coarse else Coarse.choose(prior, diagonal, precisions)
+            held = self._at.problem.constrained
+            first = leading(prior, diagonal, precisions, modes, held)
+            warm.coarse = warm.coarse or Coarse.measure(first, self._J, modes, diagonal)
+            self._inverse = Preconditioner(first, self._probes, diagonal, precisions, warm.coarse)
         return Equations(at or self._at, self._J, precisions, self._inverse, self._warm.effort)
 
     @lazy

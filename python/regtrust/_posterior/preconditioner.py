@@ -20,7 +20,8 @@ import numpy as np
 
 from regtrust._base.arrays import Array, Shape
 from regtrust._base.operators import Jacobian
-from regtrust._base.transforms import Lattice, cosine_transform
+from regtrust._base.transforms import Lattice, cosine_transform, fast_size
+from regtrust._posterior.leading import Leading
 from regtrust._priors.base import Inverse, Prior
 
 _OCTAVE_SHARE = 1.3  # The ratio of wavelengths over which probes are averaged, along each axis.
@@ -38,16 +39,19 @@ class Coarse(NamedTuple):
     modes: Array
     gram: Array
 
-    @classmethod
-    def measure(cls, prior: Prior, J: Jacobian, diagonal: Array, precisions: Array) -> Coarse:
+    @staticmethod
+    def choose(prior: Prior, diagonal: Array, precisions: Array) -> Array:
         strengths = diagonal / precisions
         for part in prior.leaves():
             if part.prior.coupled or part.prior.adapts:  # Their own inverses do better.
                 strengths[part.modes] = -1
         count = min(_COARSE_MODES, int((strengths >= 0).sum()))
-        modes = np.argpartition(-strengths, count - 1)[:count]
-        images = np.empty((count, J.shape[0]))
-        for image, k in zip(images, modes, strict=True):
+        return np.argpartition(-strengths, count - 1)[:count]
+
+    @classmethod
+    def measure(cls, first: Leading, J: Jacobian, modes: Array, diagonal: Array) -> Coarse:
+        prior, images = first.prior, np.empty((modes.size, J.shape[0]))
+        for image, k in zip(images, first.places(modes), strict=True):
             image[:] = J @ prior.synthesize(np.eye(1, prior.modes, k)[0])
         return cls(modes, images @ images.T / (diagonal[modes].sum() or 1))
 
@@ -59,11 +63,14 @@ class Coarse(NamedTuple):
 
 class Preconditioner:
     def __init__(
-        self, prior: Prior, probes: Array, diagonal: Array, precisions: Array, coarse: Coarse
+        self, first: Leading, probes: Array, diagonal: Array, precisions: Array, coarse: Coarse
     ) -> None:
         """The rows of `probes` are Jᵀz; `diagonal` stands for BᵀJᵀJB where there is no grid."""
+        self.leading, prior, self._precisions = first, first.prior, precisions
+        self._coarse = first.places(coarse.modes)
+        self._coarse_inverse = coarse.inverse(diagonal, precisions)
+        diagonal, precisions = diagonal[first.modes], precisions[first.modes]
         self._inverse = 1 / (diagonal + precisions)
-        self._coarse, self._coarse_inverse = coarse.modes, coarse.inverse(diagonal, precisions)
         self._parts: list[tuple[slice, Inverse]] = []
         self._grids: list[tuple[slice, _Grid]] = []
         stiff = np.ones(prior.modes)
@@ -75,7 +82,6 @@ class Preconditioner:
             elif inverse := own.inverse(probes[:, entries], precisions[modes]):
                 self._parts.append((modes, inverse))
                 stiff[modes] = 0
-        self._precisions = precisions
         self._stiff = stiff * precisions / (diagonal + precisions) ** 2
         softest = float(1 / self._inverse.max())
         self.stiffest = max(float(diagonal.max()), softest)  # Of the modes that the data move.
@@ -102,10 +108,15 @@ class Preconditioner:
 class _Grid:
     def __init__(self, lattice: Lattice, probes: Array, precisions: Array) -> None:
         shape, domain, kept = lattice
-        precisions, probes = precisions.reshape(kept), probes.reshape(-1, *shape)
+        precisions = precisions.reshape(kept)
         padded = [own[:k] for own, k in zip(_nearest_modes(domain, shape), kept, strict=True)]
-        nearest = map(np.minimum, _nearest_modes(shape, domain), np.subtract(kept, 1))
-        profiles = _sensitivities(probes, precisions[np.ix_(*nearest)])
+        # The probes are seen on a grid that is just fine enough for the modes that are kept.
+        cells = tuple(min(fast_size(own[-1] + 1), n) for own, n in zip(padded, shape, strict=True))
+        modes = Lattice(shape, shape, cells).analyze(probes).reshape(-1, *cells)
+        probes = cosine_transform(modes, len(shape), inverse=True)
+        triples = zip(_nearest_modes(shape, domain), cells, kept, strict=True)
+        nearest = [np.minimum(own[:count], k - 1) for own, count, k in triples]
+        profiles = _sensitivities(modes, precisions[np.ix_(*nearest)])
         for axis, profile in enumerate(profiles):
             probes = probes / np.sqrt(profile).reshape(-1, *[1] * (len(shape) - axis - 1))
         gains = _averaged(cosine_transform(probes, len(shape)))
@@ -116,10 +127,10 @@ class _Grid:
         self.box = tuple(slice(length) for length in lengths)
         self._lines = []
         for axis, profile in enumerate(profiles):
-            T = _windowed(profile, domain[axis], lengths[axis])
-            modes = [own[:length] for own, length in zip(padded, lengths, strict=True)]
-            modes[axis] = np.arange(len(T))
-            lines = (_as_lines(own, axis) for own in (gains[np.ix_(*modes)], precisions[self.box]))
+            T = _windowed(profile, shape[axis], domain[axis], lengths[axis])
+            places = [own[:length] for own, length in zip(padded, lengths, strict=True)]
+            places[axis] = np.minimum(np.arange(len(T)), cells[axis] - 1)
+            lines = (_as_lines(own, axis) for own in (gains[np.ix_(*places)], precisions[self.box]))
             self._lines.append(_inverses(T, *lines))
 
     def refine(self, gradient: Array, step: Array) -> None:
@@ -162,16 +173,15 @@ def _averaged(modes: Array) -> Array:
     return power
 
 
-def _sensitivities(probes: Array, precisions: Array) -> list[Array]:
+def _sensitivities(modes: Array, precisions: Array) -> list[Array]:
     """Along each axis, the probes' power at the wavelengths that the data resolve; at most 1."""
     from scipy.ndimage import uniform_filter1d
 
     axes = range(precisions.ndim)
-    modes = cosine_transform(probes, len(axes))
     gains = _averaged(modes)
     whitened = cosine_transform(modes / np.sqrt(gains + precisions), len(axes), inverse=True)
     power = np.einsum("i...,i...->...", whitened, whitened)
-    samples = len(probes) * float((gains / (gains + precisions)).sum())
+    samples = len(modes) * float((gains / (gains + precisions)).sum())
     profiles = []
     for axis, n in enumerate(power.shape):
         width = max(1, int(n * _SAMPLES_PER_PLACE / max(samples, _SAMPLES_PER_PLACE)))
@@ -180,14 +190,14 @@ def _sensitivities(probes: Array, precisions: Array) -> list[Array]:
     return profiles
 
 
-def _windowed(profile: Array, domain: int, count: int) -> Array:
+def _windowed(profile: Array, n: int, domain: int, count: int) -> Array:
     """The first `count` cosines of the domain, times S^½, in the cosines of the grid."""
-    n = profile.size
     points = min(n, 2 * count + 8)  # Twice what the sampling theorem asks for.
     places = (np.arange(points) + 0.5) * n / points
     cosines = np.cos(np.pi / domain * np.outer(np.arange(count), places + (domain - n) // 2))
     cosines[0] /= math.sqrt(2)
-    cosines *= np.sqrt(2 / domain * n / points * np.interp(places, np.arange(n) + 0.5, profile))
+    window = np.interp(places * profile.size / n, np.arange(profile.size) + 0.5, profile)
+    cosines *= np.sqrt(2 / domain * n / points * window)
     return cosine_transform(cosines, 1).T
 
 

@@ -25,7 +25,7 @@ _DENSE_BASIS_ENTRIES = 2**16  # Up to here a matrix product is faster than an FF
 _FAINT = 1e-12  # Of the largest variance: such a mode moves x by a millionth of its size.
 
 
-class _FirstCosines(Prior):
+class FirstCosines(Prior):
     """The cosines that a lattice keeps."""
 
     identity = False
@@ -45,7 +45,7 @@ class _FirstCosines(Prior):
         return self.lattice.planned() or super().core_basis()
 
 
-class _Cosines(_FirstCosines):
+class _Cosines(FirstCosines):
     """All the cosines of a domain that holds the grid. `along` is L²λ, for the longest side L."""
 
     def __init__(self, shape: Shape, domain: Shape, steps: tuple[float, ...]) -> None:
@@ -77,9 +77,7 @@ class _Cosines(_FirstCosines):
         kept = tuple(int(own.max()) + 1 for own in np.nonzero(grid > _FAINT * grid.max()))
         if self.basis is not None or kept == self.domain:
             return self, variances
-        return _FirstCosines(self.lattice._replace(kept=kept)), grid[
-            tuple(map(slice, kept))
-        ].ravel()
+        return FirstCosines(self.lattice._replace(kept=kept)), grid[tuple(map(slice, kept))].ravel()
 
 
 class SobolevGrid(_Cosines):
