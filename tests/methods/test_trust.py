@@ -314,3 +314,14 @@ def test_a_large_map_gets_a_grain_only_if_it_has_one(lengths, stretched, monkeyp
     monkeypatch.setattr(WarmStart, "adopt", spy)
     _map(100, _rough(lengths), 0.05)
     assert taken[-1] > 0 if stretched else taken[-1] == 0 and max(taken) <= 1
+
+
+@pytest.mark.parametrize("seed", [3, 4])
+def test_a_failed_step_at_the_right_misfit_does_not_leave_a_gap_unfilled(seed):
+    s = np.linspace(0, 60, 6000)
+    truth = 300 + 1200 * np.exp(-(((s - 25) / 7) ** 2)) + 500 * np.exp(-(((s - 42) / 2.5) ** 2))
+    model = regtrust.models.GravityProfile(1e3 * s, 1e3 * s, -400)
+    data = model(truth) + 0.05 * np.random.default_rng(seed).normal(size=s.size)
+    weights = 1.0 * (abs(s - 25) > 5)
+    result = regtrust.solve(model, data, 0 * s + 500, norm="smooth", weights=weights)
+    assert result.success and rms(result.x - truth) < 15
