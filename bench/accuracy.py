@@ -1,7 +1,8 @@
-"""The default method against tuned peers on the suite, then every method's error and cost."""
+"""The default method against tuned peers, in its own norm and in theirs; then every method."""
 
 from __future__ import annotations
 
+import argparse
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,105 +11,114 @@ from typing import Any
 import numpy as np
 
 import regtrust
-from bench import peers, suite
+from bench import peers, suite, unseen
 from bench.measure import table
 from regtrust.methods import _BY_NAME
 
 DRAWS = 3
+SETS = {"Unseen": unseen.cases, "Tuned on": suite.cases}
+OURS = {"Default": None, '`norm="l2"`': "l2", '`norm="h1"`': "h1"}
+LSMR, IRGNM, L2, H1, EITHER = "SciPy-lsmr", "RegPy IRGNM", "Best L2", "Best H1", "Best L2 or H1"
+COMPARISONS = [
+    *(("Default", peer) for peer in (LSMR, IRGNM, L2, EITHER)),
+    *(('`norm="l2"`', peer) for peer in (LSMR, IRGNM, L2)),
+    ('`norm="h1"`', H1),
+    ("No sigma", "Default"),
+]
+Figures = dict[str, np.ndarray]  # With an entry for each run.
 
 
 def _runs(case: suite.Case, draws: int) -> Iterator[tuple[np.ndarray, float]]:
     return (case.noisy(level, draw) for level in case.levels for draw in range(draws))
 
 
-def _geometric(values: Any) -> Any:
-    return np.exp(np.mean(np.log(values), axis=0))
+def _geometric(values: Any) -> float:
+    return float(np.exp(np.mean(np.log(values))))
 
 
-def _against_peers(cases: list[suite.Case]) -> Iterator[list[Any]]:
-    ratios, calls, estimates = [], [], []
-    for case in cases:
-        for data, sigma in _runs(case, DRAWS):
-            given, unknown = (
-                regtrust.solve(case.model, data, case.x0, jac=case.jac, sigma=s)
-                for s in (sigma, None)
-            )
-            problem = (case.model, case.jac, data, case.x0, sigma * np.sqrt(data.size))
-            lsmr, irgnm = (
-                peers.scipy_stopped(*problem, "lsmr"),
-                peers.regpy_stopped(*problem, "irgnm"),
-            )
-            l2, h1, error = (
-                peers.best_tikhonov(case, data, 0),
-                peers.best_tikhonov(case, data, 1),
-                case.error(given.x),
-            )
-            ratios.append(
-                [
-                    error,
-                    *(error / np.array([case.error(lsmr), case.error(irgnm), l2, min(l2, h1)])),
-                    case.error(unknown.x) / error,
-                ]
-            )
-            calls.append(given.nfev)
-            estimates.append(abs(unknown.sigma / sigma - 1) <= 0.25)
-        yield [
-            case.name,
-            *(
-                f"{own:.2f}" if k else f"{own:.2g}"
-                for k, own in enumerate(_geometric(ratios[-3 * DRAWS :]))
-            ),
-        ]
-    yield ["**All**", *(f"**{own:.2f}**" for own in _geometric(ratios))]
-    print(
-        f"\nModel calls: {np.mean(calls):.1f} on average. Estimates of sigma within 25%: "
-        f"{np.mean(estimates):.0%}."
-    )
+def _both(values: Any, form: str = ".2f") -> str:
+    return f"{_geometric(values):{form}} ({np.median(values):{form}})"
 
 
-def _methods(cases: list[suite.Case]) -> Iterator[list[Any]]:
+def _run(case: suite.Case, data: np.ndarray, sigma: float) -> dict[str, float]:
+    ours = {
+        name: regtrust.solve(case.model, data, case.x0, jac=case.jac, sigma=sigma, norm=norm)
+        for name, norm in OURS.items()
+    }
+    ours["No sigma"] = regtrust.solve(case.model, data, case.x0, jac=case.jac)
+    problem = (case.model, case.jac, data, case.x0, sigma * np.sqrt(data.size))
+    l2, h1 = (peers.best_tikhonov(case, data, order) for order in (0, 1))
+    return {
+        **{name: case.error(result.x) for name, result in ours.items()},
+        LSMR: case.error(peers.scipy_stopped(*problem, "lsmr")),
+        IRGNM: case.error(peers.regpy_stopped(*problem, "irgnm")),
+        **{L2: l2, H1: h1, EITHER: min(l2, h1)},
+        "calls": ours["Default"].nfev,
+        "failures": sum(not ours[name].success for name in ("Default", "No sigma")),
+        "estimated": abs(ours["No sigma"].sigma / sigma - 1) <= 0.25,
+    }
+
+
+def _stacked(runs: list[Any]) -> Figures:
+    return {name: np.hstack([own[name] for own in runs]) for name in runs[0]}
+
+
+def _against_peers() -> None:
+    totals, columns = {}, ["Default", '`norm="l2"`', LSMR, IRGNM, L2, H1]
+    for title, cases in SETS.items():
+        found = {c.name: _stacked([_run(c, *own) for own in _runs(c, DRAWS)]) for c in cases()}
+        rows = (
+            [name, *(f"{_geometric(own[k]):.2g}" for k in columns)] for name, own in found.items()
+        )
+        table([title, *columns], rows)
+        total = totals[title] = _stacked(list(found.values()))
+        print(
+            f"\nModel calls: {total['calls'].mean():.1f} on average. Sigma found within 25%: "
+            f"{total['estimated'].mean():.0%}. Default solves that fail: {total['failures'].sum()}."
+        )
+    ratios = ([a, b, *(_both(own[a] / own[b]) for own in totals.values())] for a, b in COMPARISONS)
+    table(["regtrust", "Against", *totals], ratios)
+
+
+def _method(name: str, norm: str, cases: list[suite.Case]) -> Figures:
     found = defaultdict(list)
     for case in cases:
         for data, sigma in _runs(case, 1):
-            for name in _BY_NAME:
-                start = time.perf_counter()
-                result = regtrust.solve(
-                    case.model,
-                    data,
-                    case.x0,
-                    jac=case.jac,
-                    sigma=sigma,
-                    method=name,
-                    max_iterations=2000,
-                )
-                found[name].append(
-                    (case.error(result.x), time.perf_counter() - start, result.nfev, result.success)
-                )
-    for name, rows in found.items():
-        errors, seconds, calls, successes = np.array(rows).T
-        relative = _geometric(seconds) / _geometric(np.array(found["auto"])[:, 1])
-        yield [
+            options = {"sigma": sigma, "method": name, "norm": norm, "max_iterations": 2000}
+            start = time.perf_counter()
+            result = regtrust.solve(case.model, data, case.x0, jac=case.jac, **options)
+            found["seconds"].append(time.perf_counter() - start)
+            found["error"].append(case.error(result.x))
+            found["calls"].append(result.nfev)
+            found["success"].append(result.success)
+    return {key: np.array(values) for key, values in found.items()}
+
+
+def _every_method() -> None:
+    cases = unseen.cases()
+    _method("auto", "smooth", cases[:1])  # Whatever is imported late is not to be timed.
+    found = {name: [_method(name, n, cases) for n in ("l2", "h1", "smooth")] for name in _BY_NAME}
+    rows = (
+        [
             f"`{name}`",
-            f"{_geometric(errors):.3f}",
-            f"{np.median(calls):.0f}",
-            f"{relative:.1f}×",
-            f"{successes.sum():.0f} of {len(rows)}",
+            *(_both(own["error"], ".3f") for own in (l2, *others)),
+            f"{np.median(l2['calls']):.0f}",
+            f"{_geometric(l2['seconds'] / found['auto'][0]['seconds']):.1f}×",
+            f"{l2['success'].sum()} of {l2['success'].size}",
         ]
+        for name, (l2, *others) in found.items()
+    )
+    table(["Method", "L2", "H1", '`"smooth"`', "Model calls", "Time", "Successes"], rows)
+
+
+PARTS = {"peers": _against_peers, "methods": _every_method}
 
 
 def main() -> None:
-    cases = suite.cases()
-    header = [
-        "Problem",
-        "Error of `auto`",
-        "÷ SciPy-lsmr",
-        "÷ RegPy IRGNM",
-        "÷ best L2",
-        "÷ best L2 or H1",
-        "No sigma ÷ sigma",
-    ]
-    table(header, _against_peers(cases))
-    table(["Method", "Error", "Model calls", "Time", "Successes"], _methods(cases))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    for part in parser.parse_args().parts or PARTS:
+        PARTS[part]()
 
 
 if __name__ == "__main__":
