@@ -141,6 +141,14 @@ def test_a_wrong_sign_is_named_however_nonlinear_the_model():
     assert "sign" not in regtrust.check_jacobian(np.exp, [0.5, 1], np.diag).message
 
 
+@pytest.mark.parametrize("factor", [1 + 1e-4, 2])
+def test_a_jacobian_is_checked_for_a_model_that_raises_far_away(factor):
+    found = regtrust.check_jacobian(
+        lambda x: np.asarray_chkfinite(np.exp(x)), [0.5, 9], lambda x: factor * np.diag(np.exp(x))
+    )
+    assert found.success == (factor < 2)
+
+
 def test_check_jacobian():
     blur = Blur()
     J = blur.jac(blur.x0)

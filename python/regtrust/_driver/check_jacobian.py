@@ -141,7 +141,12 @@ def _error(
     best, moved = math.inf, False
     for length in size * 10.0 ** np.array([-5, -3, -7, -2, -9, -1, -12, -15, 2, 5, 8]):
         ends = [problem.feasible(point.x + sign * length * direction) for sign in (1, -1)]
-        change = problem.evaluate(ends[0]).residual - problem.evaluate(ends[1]).residual
+        try:
+            change = problem.evaluate(ends[0]).residual - problem.evaluate(ends[1]).residual
+        except Exception:
+            if length <= size:
+                raise
+            break  # A model need not hold so far from x.
         image = factor * (J @ (ends[0] - ends[1]))
         largest = max(norm(change), norm(image))
         if length <= size and largest <= 1e-12 * point.misfit:
