@@ -54,7 +54,7 @@ def _string(n: int, m: int = 14) -> Pair:
     """Log squared frequencies over a uniform string's, with one end fixed and then free."""
 
     def modes(x: Array) -> Iterator[tuple[Array, Array]]:
-        roots = np.exp(-x / 2)  # Of one over the density.
+        roots = np.exp(-np.clip(x, -50, 50) / 2)  # Of one over the density, finite for any trial.
         for last in (3.0, 1.0):
             diagonal = np.r_[3.0, np.full(n - 2, 2.0), last] * roots**2
             yield eigh_tridiagonal(diagonal, -roots[1:] * roots[:-1], False, "i", (0, m - 1))
