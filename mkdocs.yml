@@ -8,6 +8,7 @@ nav:
   - Solving: solving.md
   - Your own model: own-models.md
   - Methods: methods.md
+  - The default method: default-method.md
   - Surveys:
       - Gravity: gravity.md
       - Conductivity: emi.md
