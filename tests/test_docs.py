@@ -80,3 +80,7 @@ def test_reproduce(cli, tmp_path):
         if "discrepancy" in row["quantity"]:
             assert abs(row["difference"]) < 0.25 * row["published"]
     assert cli("reproduce", "table-9")[0] == 2
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {regtrust.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -19,7 +19,7 @@ from regtrust._iteration.status import Status
 if TYPE_CHECKING:
     from regtrust import models, problems, surveys
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Result",
     "Status",
