@@ -12,7 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import regtrust
 from helpers import METHODS, Blur, python, rms
-from regtrust._problem.model import Workers
+from regtrust._problem.workers import Workers
 
 every_method = pytest.mark.parametrize("method", METHODS)
 

@@ -243,7 +243,7 @@ def _configure(model: Any, data: Any, options: dict[str, Any]) -> tuple[Method, 
     problem.spread = getattr(norm, "spread", None) or getattr(own, "spread", None)
     norm = _placed(norm, own)
     unasked = options["jac"] is None and isinstance(method, Auto) and stop is None
-    problem.smooth = unasked and is_field(problem, norm)
+    problem.differencing.smooth = unasked and is_field(problem, norm)
     if not method._chooses_norm(stop) and (kind := reweighted(norm)):
         raise ValueError(
             f"a {kind} norm is not quadratic, so it needs method='auto' and its own stop"

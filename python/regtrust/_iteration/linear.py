@@ -45,7 +45,7 @@ class Metric:
         self.prior, self.scale = gaussian.prior, problem.x_scale
         self.largest: Array | None = None
         self._x0, self._gaussian = problem.x0, gaussian
-        self._equilibrate = equilibrate or problem.by_effects
+        self._equilibrate = equilibrate or problem.scale_by_jac
         self._decided = not (self.identity and has_few_unknowns(problem))
 
     @lazy

@@ -26,7 +26,7 @@ class Explanation:
     def __init__(self, problem: Problem, point: Point, estimate: Estimate) -> None:
         self.problem, self.estimate, self._point = problem, estimate, point
         self.regularized = estimate.choice is not None
-        self.predicted = problem.foretell(point, None)
+        self.predicted = problem.predict_linearly(point, None)
         self._left: Leftover | None = None
         if self.regularized:
             self._posteriors, self._u = estimate.state
@@ -59,7 +59,7 @@ class Explanation:
             self._posteriors.counts_excess = True
             if found:
                 self.estimate, step = self.estimate._replace(choice=found.choice), found.x - point.x
-        self.predicted = problem.foretell(point, step)
+        self.predicted = problem.predict_linearly(point, step)
 
     def of_another_kind(self) -> tuple[Explanation, float] | None:
         """A blocky or sparse one that would replace this, and by how much it wins."""

@@ -21,10 +21,12 @@ from regtrust._base.jacobians import own_jacobian
 from regtrust._likelihoods import build_likelihood
 from regtrust._likelihoods.groups import Likelihood
 from regtrust._problem.automatic import AUTOMATIC
+from regtrust._problem.differencing import Differencing
 from regtrust._problem.labels import aligned, is_labelled, mask_of
-from regtrust._problem.model import Model, Workers, exception_types
+from regtrust._problem.model import Model, exception_types
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Problem
+from regtrust._problem.workers import Workers
 from regtrust.noise import White, _sets_level
 
 JAC_WORDS = ("2-point", "3-point", *AUTOMATIC)
@@ -53,7 +55,7 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
         given = finite_array(spread(options["reference"], "reference", x0.shape, "x0"), "reference")
         reference = _to_solver(given, "reference", logarithmic)
     x_scale = options["x_scale"]
-    if by_effects := isinstance(x_scale, str):
+    if scale_by_jac := isinstance(x_scale, str):
         choice(x_scale, "x_scale", ("jac",))
         x_scale = None
     elif x_scale is not None:
@@ -75,12 +77,24 @@ def build_problem(model: Any, data: Any, options: dict[str, Any]) -> tuple[Probl
         jac = None if word else jac or own_jacobian(model, data.size * x0.size)
     catch = exception_types(options.get("catch") or ())
     problem = Problem(
-        Model(model, data.shape, data.dtype, labels, catch), jac, data, x0.shape, start, reference,
-        weights, bounds, options["project"], x_scale,
-        None if logarithmic is None else logarithmic.ravel(), user_bounds, unit, likelihood,
-        workers=Workers(options.get("workers")), central=word == "3-point",
-        by_effects=by_effects,
-    )  # fmt: skip
+        shape=x0.shape,
+        x0=start,
+        reference=reference,
+        x_scale=x_scale,
+        scale_by_jac=scale_by_jac,
+        logarithmic=None if logarithmic is None else logarithmic.ravel(),
+        bounds=bounds,
+        user_bounds=user_bounds,
+        project=options["project"],
+        model=Model(model, data.shape, data.dtype, labels, catch),
+        workers=Workers(options.get("workers")),
+        data=data,
+        weights=weights,
+        given_unit=unit,
+        likelihood=likelihood,
+        jac=jac,
+        differencing=Differencing(central=word == "3-point"),
+    )
     if (resumed := options.get("resumed")) is not None:
         problem.resumed = _to_solver(finite_array(resumed, "x0.x"), "x0.x", logarithmic)
     if options["delta"] is not None and not options["delta"]:
