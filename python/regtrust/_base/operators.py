@@ -84,7 +84,7 @@ class Operator:
             return lambda v: product(np.ascontiguousarray(v, dtype=float).ravel())
 
         wrapped = LinearOperator(self.shape, flat(self.forward), flat(self.adjoint), dtype=float)
-        wrapped._regtrust = self
+        wrapped._regtrust = self  # Not a subclass, which would import SciPy with this module.
         return wrapped
 
 
@@ -98,6 +98,13 @@ def to_dense(J: Jacobian) -> Array:
         return J.dense()
     m, n = J.shape
     return np.eye(m) @ J if m < n else J @ np.eye(n)
+
+
+def column_norms(J: Jacobian) -> Array:
+    dense = to_dense(J)
+    if dense.flags.f_contiguous:
+        return np.sqrt(np.vecdot(dense.T, dense.T))
+    return np.sqrt(np.einsum("ij,ij->j", dense, dense))
 
 
 def rough(J: Jacobian) -> Jacobian:

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtrust._driver import correlation
-from regtrust._driver.cautions import pull_on_bounds
 from regtrust._driver.outliers import Screening
+from regtrust._driver.warnings import pull_on_bounds
 from regtrust._iteration.run import Run
 from regtrust._iteration.status import Status, Stop
 from regtrust._likelihoods.poisson import Counts

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regtrust._base.arrays import Array
-from regtrust._driver.cautions import may_be_smooth, of_the_start
 from regtrust._driver.defaults import with_defaults
 from regtrust._driver.result import Result
+from regtrust._driver.warnings import may_be_smooth, of_the_start
 from regtrust._likelihoods.correlated import FEWEST
 from regtrust._posterior.compression import FEW_ROWS
 from regtrust._posterior.posteriors import noise_level

@@ -10,75 +10,16 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import EPSILON, Array, norm
 from regtrust._base.lazy import lazy
-from regtrust._base.operators import Jacobian, Operator, core_map, to_dense
-from regtrust._priors.base import Gaussian
+from regtrust._base.operators import Jacobian, Operator, column_norms, core_map, to_dense
+from regtrust._base.rank import FULL_ACCURACY
+from regtrust._iteration.metric import Metric
 from regtrust._problem.problem import Point, Problem
 from regtrust.subproblem import _subspace_limit
 
-FEW_UNKNOWNS = 32
-_WILD_SPREAD = 1e5  # Of column norms: beyond it, no single radius can serve all the entries.
 _FULL_SVD = 150  # Up to this size, the SVD of J is cheaper than a subspace.
 
 # Maps singular values and the residual's coefficients to the step's coefficients, and an alpha.
 Filter = Callable[[Array, Array, float], tuple[Array, float]]
-
-
-def column_norms(J: Jacobian) -> Array:
-    dense = to_dense(J)
-    if dense.flags.f_contiguous:
-        return np.sqrt(np.vecdot(dense.T, dense.T))
-    return np.sqrt(np.einsum("ij,ij->j", dense, dense))
-
-
-def has_few_unknowns(problem: Problem) -> bool:
-    return problem.x0.size <= min(FEW_UNKNOWNS, problem.m)
-
-
-class Metric:
-    """step = L·u, where ‖u‖ is the step's norm.
-
-    A few parameters of wildly different sizes, in the plain norm, are measured by the largest
-    effect that each has had on the data (Moré 1978).
-    """
-
-    def __init__(self, problem: Problem, gaussian: Gaussian, equilibrate: bool = False) -> None:
-        self.prior, self.scale = gaussian.prior, problem.x_scale
-        self.largest: Array | None = None
-        self._x0, self._gaussian = problem.x0, gaussian
-        self._equilibrate = equilibrate or problem.scale_by_jac
-        self._decided = not (self.identity and has_few_unknowns(problem))
-
-    @lazy
-    def deviations(self) -> Array:
-        return np.sqrt(self._gaussian.variances)
-
-    def _is_wild(self, J: Jacobian) -> bool:
-        sizes = column_norms(J)
-        sizes = sizes if sizes.all() else np.abs(self._x0[self._x0 != 0])
-        return bool((abs(np.diff(np.log(sizes))) > np.log(_WILD_SPREAD)).any())
-
-    def observe(self, J: Jacobian) -> None:
-        if not self._decided and (self._equilibrate or self._is_wild(J)):
-            self.largest = np.zeros(J.shape[1])
-        self._decided = True
-        if self.largest is not None:
-            self.largest = np.maximum(self.largest, column_norms(J))
-            all_seen = np.count_nonzero(self.largest) == self.largest.size
-            self.scale = 1 / (
-                self.largest if all_seen else np.where(self.largest > 0, self.largest, np.inf)
-            )
-
-    @property
-    def identity(self) -> bool:
-        return self.prior.identity and self.scale is None
-
-    def forward(self, u: Array) -> Array:
-        step = u if self.prior.identity else self.prior.synthesize(self.deviations * u)
-        return step if self.scale is None else self.scale * step
-
-    def adjoint(self, v: Array) -> Array:
-        v = v if self.scale is None else self.scale * v
-        return v if self.prior.identity else self.deviations * self.prior.analyze(v)
 
 
 @dataclass(eq=False)
@@ -234,7 +175,7 @@ class Linear:
 
 def _apply(rule: Filter, svd: tuple[Array, Array, Array], residual: Array) -> tuple[Array, float]:
     U, values, Vt = svd
-    rank = np.count_nonzero(values > 1e-14 * values.max(initial=0))
+    rank = np.count_nonzero(values > FULL_ACCURACY * values.max(initial=0))
     if rank == 0:
         return np.zeros(Vt.shape[1]), 0.0
     coefficients = residual @ U[:, :rank]

@@ -5,7 +5,8 @@ from __future__ import annotations
 from regtrust._base.lazy import lazy
 from regtrust._base.operators import Jacobian
 from regtrust._iteration.history import History, State
-from regtrust._iteration.linear import Linear, Metric
+from regtrust._iteration.linear import Linear
+from regtrust._iteration.metric import Metric
 from regtrust._problem.noise import Noise
 from regtrust._problem.problem import Point, Problem
 
@@ -25,8 +26,8 @@ class Linearization:
 
     @lazy
     def linear(self) -> Linear:
-        self._metric.observe(self.J)
-        return Linear.at(self._problem, self.point, self.J, self._metric)
+        self._metric.observe(J := self._problem.jacobian(self.point))
+        return Linear.at(self._problem, self.point, J, self._metric)
 
 
 class Run:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from regtrust._base.arrays import Array
-from regtrust._iteration.linear import Metric
+from regtrust._iteration.metric import Metric
 from regtrust._iteration.run import Linearization, Run
 from regtrust._iteration.status import Stop
 from regtrust._problem.problem import Point

@@ -9,9 +9,9 @@ import numpy as np
 
 from regtrust._base.arrays import Array, norm
 from regtrust._base.lazy import lazy
-from regtrust._base.operators import Jacobian, to_dense
+from regtrust._base.operators import Jacobian, column_norms, to_dense
 from regtrust._base.rank import FULL_ACCURACY, Resolved
-from regtrust._iteration.linear import FEW_UNKNOWNS, column_norms, has_few_unknowns
+from regtrust._iteration.metric import FEW_UNKNOWNS, has_few_unknowns
 from regtrust._posterior.base import Choice
 from regtrust._priors import is_open
 from regtrust._priors.base import Prior

@@ -43,7 +43,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from regtrust._base.arrays import Array, norm
-from regtrust._iteration.linear import FEW_UNKNOWNS, Metric
+from regtrust._iteration.metric import FEW_UNKNOWNS, Metric
 from regtrust._iteration.run import Linearization
 from regtrust._iteration.status import Again, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from regtrust._base.arrays import EPSILON, Array, norm
-from regtrust._iteration.linear import Linear, Metric
+from regtrust._iteration.linear import Linear
+from regtrust._iteration.metric import Metric
 from regtrust._iteration.run import Linearization
 from regtrust._iteration.status import Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial

@@ -10,7 +10,8 @@ import numpy as np
 
 from regtrust._base.arrays import Array, norm
 from regtrust._base.rank import Resolved
-from regtrust._iteration.linear import Linear, Metric
+from regtrust._iteration.linear import Linear
+from regtrust._iteration.metric import Metric
 from regtrust._iteration.run import Linearization, Run
 from regtrust._iteration.status import AT_NOISE_LEVEL, OUT_OF_REACH, Status, Stop
 from regtrust._iteration.stepper import Step, Stepper, Trial

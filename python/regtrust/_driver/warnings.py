@@ -10,7 +10,7 @@ import numpy as np
 
 from regtrust._base.arrays import Array, Shape, dot, norm
 from regtrust._base.operators import rough, take_columns
-from regtrust._iteration.linear import FEW_UNKNOWNS
+from regtrust._iteration.metric import FEW_UNKNOWNS
 from regtrust._posterior.ordering import looks_unordered
 from regtrust._posterior.posedness import inseparable, looks_like_parameters
 from regtrust._priors import reweighted
@@ -43,7 +43,7 @@ _DOUBTFUL = 0.5  # Of a singular value. Errors of J add to it in squares, so les
 _MANY_WILD, _FEWEST_WILD = 0.05, 3  # Gaussian noise loses under a hundredth of that share.
 
 
-def cautions(
+def warnings_for(
     setup: Setup, point: Point, kind: Any, sigma: float, success: bool, rows: Array | None
 ) -> list[str]:
     """`sigma` is that of the whitened residual. A few `rows` may have J's angles."""
