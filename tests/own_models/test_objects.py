@@ -109,6 +109,16 @@ def test_an_attribute_that_changes_the_answer_is_announced():
     assert "attribute 'bounds' was used" in Blur().solve(model=model).message
 
 
+def test_a_built_in_model_s_bounds_are_used_without_a_word():
+    s = np.linspace(0, 1e4, 30)
+    model, depth = GravityProfile(s, s, -300), 500.0 * (abs(s - 5e3) < 2e3)
+    data = model(depth) + 0.05 * np.random.default_rng(0).normal(size=30)
+    result = regtrust.solve(model, data)
+    assert result.x.min() == 0 and "attribute" not in result.message
+    model.sigma = 0.05
+    assert "attribute 'sigma' was used" in regtrust.solve(model, data).message
+
+
 def test_solve_defaults_are_not_ignored():
     def model(x):
         return Blur().model(x)

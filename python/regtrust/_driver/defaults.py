@@ -15,6 +15,7 @@ from regtrust._priors import build_prior
 from regtrust._problem.arguments import JAC_WORDS, check_bounds
 from regtrust.methods import _BY_NAME
 from regtrust.methods._base import Method
+from regtrust.models._base import Model
 from regtrust.noise import _sets_level
 from regtrust.norms import Blocks, Covariance, Grid, Mesh, Sobolev
 from regtrust.stopping import _Rule
@@ -24,11 +25,13 @@ _ATTRIBUTES = (
     *("bounds", "project", "loss", "max_iterations"),
 )
 _MAPPED_ONLY = ("log", "noise", "catch")  # Newer than the attributes, so they never are those.
+# A model may have attributes of these names for another purpose, and they change the answer.
+_ANNOUNCED = ("sigma", "delta", "weights", "bounds", "project", "reference", "x_scale")
 
 
 def with_defaults(model: Any, data: Any, given: dict[str, Any]) -> dict[str, Any]:
     """Fills the arguments left at None. `own_norm` is the model's, whether it is used or not."""
-    filled, defaults = dict(given), solve_defaults(model)
+    filled, defaults = dict(given), _mapped_defaults(model)
     has_level = given.get("sigma") is not None or given.get("delta") is not None
     for name in _MAPPED_ONLY:
         if filled.get(name) is None:
@@ -50,7 +53,19 @@ def with_defaults(model: Any, data: Any, given: dict[str, Any]) -> dict[str, Any
     return filled | {"own_norm": filled["norm"] if given.get("norm") is None else own("norm")}
 
 
-def solve_defaults(model: Any) -> Mapping[str, Any]:
+def attributes_used(model: Any, given: dict[str, Any], filled: dict[str, Any]) -> list[str]:
+    """Those that the user should be told of. A built-in model's bounds are documented."""
+    return [
+        name
+        for name in _ANNOUNCED
+        if given[name] is None
+        and filled[name] is not None
+        and name not in _mapped_defaults(model)
+        and not (name == "bounds" and isinstance(model, Model))
+    ]
+
+
+def _mapped_defaults(model: Any) -> Mapping[str, Any]:
     defaults = getattr(model, "solve_defaults", None) or {}
     if not isinstance(defaults, Mapping):
         raise TypeError(f"the model's solve_defaults must be a mapping, not {defaults!r}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from regtrust._base.arrays import choice, count
 from regtrust._driver.blas import blas_for
-from regtrust._driver.defaults import solve_defaults, with_defaults
+from regtrust._driver.defaults import attributes_used, with_defaults
 from regtrust._driver.observer import Observer, observer
 from regtrust._driver.report import attach_last_iterate, result_of
 from regtrust._driver.result import Result
@@ -37,8 +37,6 @@ class _Unset(int):
 
 
 _AUTO, _LINEAR, _PLAIN = _Default("auto"), _Default("linear"), _Unset()
-# A model may have attributes of these names for another purpose, and they change the answer.
-_ANNOUNCED = ("sigma", "delta", "weights", "bounds", "project", "reference", "x_scale")
 
 
 def solve(
@@ -203,9 +201,8 @@ def solve(
         if norm is None and isinstance(own, Grid | Mesh) and own.kind == "auto":
             options["norm"] = None  # It says only where x lies, so each method keeps its default.
         result = _solve(model, data, options, observe)
-    for name in _ANNOUNCED:
-        if given[name] is None and options[name] is not None and name not in solve_defaults(model):
-            result.message += f" The model's attribute {name!r} was used as that argument."
+    for name in attributes_used(model, given, options):
+        result.message += f" The model's attribute {name!r} was used as that argument."
     return result
 
 
