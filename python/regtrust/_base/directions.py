@@ -18,7 +18,8 @@ from regtrust._base.differences import FiniteDifferences, Scale
 from regtrust._base.rounding import ATTEMPTS, GROWTH
 from regtrust._base.transforms import cosine_transform
 
-_FIRST, _GROWTH = 12, 1.3  # Of the count. Two blocks then reach well past the last that mattered.
+# Of cosines, and its growth. Two blocks then reach well past the last that mattered.
+_FIRST, _BLOCK_RATIO = 12, 1.3
 _CHANCE = 3.0  # Standard errors of χ².
 _FEWEST_SPARE = 8  # Data. Fewer do not show the noise.
 _EXPLAINED = 0.25  # Of the data's variance. Until so little is left, signal may pass for noise.
@@ -60,7 +61,7 @@ class Directions:
         first, last = 0, _FIRST
         while first < self._order.size:
             yield self._cosines(first, last := min(last, self._order.size))
-            first, last = last, math.ceil(_GROWTH * last)
+            first, last = last, math.ceil(_BLOCK_RATIO * last)
 
     def __call__(
         self, x: Array, value: Array, data: Array, scale: Scale, weigh: Callable[[Array], Array]
@@ -128,6 +129,6 @@ class Directions:
 
 def _is_white(residual: Array, noise: float) -> bool:
     """Whether no band of its spectrum stands out, as that of ripples beyond a gap would."""
-    powers = cosine_transform(residual, 1, False) ** 2
+    powers = cosine_transform(residual, 1) ** 2
     bands = powers[: powers.size // _BAND * _BAND].reshape(-1, _BAND).mean(axis=1)
     return bool(bands.max(initial=0) < _LOUD * noise)

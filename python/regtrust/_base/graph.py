@@ -106,7 +106,7 @@ def _distinct(codes: Array) -> Array:
 
 
 def _gabriel(points: Array) -> Array:
-    """Delaunay's links, less those that face a blunt angle (Gabriel and Sokal 1969)."""
+    """Delaunay's links, less those that face a right or obtuse angle (Gabriel and Sokal 1969)."""
     from scipy.spatial import Delaunay
 
     size, corners = len(points), range(points.shape[1] + 1)

@@ -21,6 +21,7 @@ from regtrust._driver.solve import solve
 from regtrust._driver.uncertainty import CHANGED, Uncertainty
 from regtrust._iteration.status import Status
 from regtrust.models import Conductivity
+from regtrust.models._base import Model
 
 _CHUNK_SECONDS = 0.1  # Long beside the cost of sending a chunk, short enough to balance the load.
 _LARGEST_CHUNK = 512
@@ -155,14 +156,12 @@ def solve_iter(
 def _here(model: Any, datasets: Iterable[Any], options: dict[str, Any]) -> Iterator[Result]:
     """Only datasets that are all there already are read ahead."""
     at_hand = isinstance(datasets, Sequence) or type(datasets) is np.ndarray
-    size = _LARGEST_CHUNK if at_hand and soundings.plain_options(model, options) else 1
+    if not (at_hand and soundings.plain_options(model, options)):
+        yield from (_solve_one(model, dataset, options) for dataset in datasets)
+        return
     unread = iter(datasets)
-    while chunk := list(itertools.islice(unread, size)):
-        yield from (
-            _solve_all(model, chunk, options)
-            if size > 1
-            else [_solve_one(model, chunk[0], options)]
-        )
+    while chunk := list(itertools.islice(unread, _LARGEST_CHUNK)):
+        yield from _solve_all(model, chunk, options)
 
 
 def _solve_all(model: Any, chunk: list[Any], options: dict[str, Any]) -> Iterator[Result]:
@@ -210,8 +209,9 @@ def _failed(model: Any, dataset: Any, options: dict[str, Any], error: BaseExcept
 
     own = {**options, **(dataset if isinstance(dataset, Mapping) else {"data": dataset})}
     x0 = getattr(model, "x0", None) if own["x0"] is None else own["x0"]
+    shape = model._shape if isinstance(model, Model) else ()
     return Result(
-        x=np.full(getattr(model, "_shape", ()), np.nan) if x0 is None else blank(x0),
+        x=np.full(shape, np.nan) if x0 is None else blank(x0),
         predicted=blank(own.get("data")),
         status=Status.FAILED,
         message=f"{type(error).__name__}: {error}",
@@ -233,44 +233,40 @@ def _again(model: Any, dataset: Any, options: dict[str, Any], x: Any) -> Uncerta
     return result._errors("std()")
 
 
-def _solve_chunk(
-    model: Any, chunk: list[Any], options: dict[str, Any]
-) -> tuple[list[Result], float]:
-    start = time.perf_counter()
-    results = list(_solve_all(model, chunk, options))
-    return results, (time.perf_counter() - start) / len(chunk)
-
-
 class _Task:
     """Hides a chunk from Dask, which would otherwise search its lists and dicts for futures."""
 
-    def __init__(self, *arguments: Any) -> None:
-        self.arguments = arguments
+    def __init__(self, model: Any, chunk: list[Any], options: dict[str, Any]) -> None:
+        self._model, self._chunk, self._options = model, chunk, options
 
     def __call__(self) -> tuple[list[Result], float]:
-        return _solve_chunk(*self.arguments)
+        """The results, and the seconds that each took."""
+        start = time.perf_counter()
+        results = list(_solve_all(self._model, self._chunk, self._options))
+        return results, (time.perf_counter() - start) / len(self._chunk)
+
+
+def _worker_count(executor: Any) -> int:
+    if hasattr(executor, "nthreads"):
+        return sum(executor.nthreads().values()) or 1
+    # The standard executors have no public way to tell.
+    return getattr(executor, "_max_workers", os.cpu_count()) or 1
 
 
 def _on_executor(
     executor: Any, model: Any, datasets: Iterator[Any], options: dict[str, Any]
 ) -> Iterator[Result]:
-    dask = hasattr(executor, "nthreads")
+    for_dask = {"pure": False} if hasattr(executor, "nthreads") else {}
 
     def submit(chunk: list[Any]) -> tuple[list[Any], Any]:
-        return chunk, executor.submit(
-            _Task(model, chunk, options), **({"pure": False} if dask else {})
-        )
+        return chunk, executor.submit(_Task(model, chunk, options), **for_dask)
 
     pending: deque[tuple[list[Any], Any]] = deque()
     size = 1
     try:
         while True:
-            workers = (
-                sum(executor.nthreads().values())
-                if dask
-                else getattr(executor, "_max_workers", os.cpu_count())
-            )
-            while len(pending) < 2 * max(workers or 1, 1) + 1:
+            ahead = 2 * _worker_count(executor) + 1
+            while len(pending) < ahead:
                 if not (chunk := list(itertools.islice(datasets, size))):
                     break
                 pending.append(submit(chunk))

@@ -112,7 +112,7 @@ class Result:
         """Whether `status` is `"noise-level"` or `"converged"`."""
         return self.status.success
 
-    @cached_property
+    @cached_property  # Not `lazy`, which documentation tools would take for a method.
     def history(self) -> dict[str, Array]:
         """Equal-length arrays with an entry per trial step, under these keys.
 

@@ -17,7 +17,7 @@ from regtrust._driver.result import Result
 from regtrust._driver.stages import run_stages
 from regtrust._iteration.history import History, State
 from regtrust._posterior.posedness import is_field
-from regtrust._priors import is_chosen, reweighted
+from regtrust._priors import is_chosen, least_spread, reweighted
 from regtrust._problem.arguments import build_problem
 from regtrust.methods import _BY_NAME, Auto
 from regtrust.methods._base import Method, Setup
@@ -231,7 +231,7 @@ def _configure(model: Any, data: Any, options: dict[str, Any]) -> tuple[Method, 
     norm, own = options["norm"], options["own_norm"]
     if norm is None:
         norm = "auto" if isinstance(method, Auto) else "l2"
-    problem.spread = getattr(norm, "spread", None) or getattr(own, "spread", None)
+    problem.spread = least_spread(norm, own)
     norm = _placed(norm, own)
     unasked = options["jac"] is None and isinstance(method, Auto) and stop is None
     problem.differencing.smooth = unasked and is_field(problem, norm)

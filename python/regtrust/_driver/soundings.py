@@ -19,7 +19,7 @@ from regtrust._driver.warnings import may_be_smooth, of_the_start
 from regtrust._likelihoods.correlated import FEWEST
 from regtrust._posterior.compression import FEW_ROWS
 from regtrust._posterior.posteriors import noise_level
-from regtrust._priors import build_prior
+from regtrust._priors import build_prior, least_spread
 from regtrust._problem.noise import Noise
 from regtrust.methods._side_by_side import Problems, SideBySide
 from regtrust.models import Conductivity
@@ -77,8 +77,7 @@ def solve_soundings(
         if not read:
             return found
         problems, valid = _stacked(list(read.values()))
-        norm = options["norm"]
-        spread = norm.spread or getattr(options["own_norm"], "spread", None)
+        spread = least_spread(options["norm"], options["own_norm"])
 
         def respond(logs: Array) -> tuple[Array, Array]:
             predicted, J = model._meter.respond(x := np.exp(logs), model._thicknesses)
@@ -104,14 +103,12 @@ def _read(model: Conductivity, dataset: Any, options: dict[str, Any]) -> _Soundi
     )
     try:
         data = _vector(given["data"], shape)
+        if sigma is not None:
+            sigma = float(sigma) if isinstance(sigma, float | int) else _vector(sigma, shape)
         return _Sounding(
             data,
             None if weights is None else _vector(weights, shape),
-            sigma
-            if sigma is None
-            else float(sigma)
-            if isinstance(sigma, float | int)
-            else _vector(sigma, shape),
+            sigma,
             _vector(x0(data) if callable(x0) else x0, model._shape),
         )
     except Exception:

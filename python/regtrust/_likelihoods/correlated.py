@@ -18,10 +18,10 @@ import numpy as np
 
 from regtrust._base.arrays import Array
 from regtrust._base.lazy import lazy
+from regtrust._core import DECISIVE
 from regtrust._likelihoods.base import Independent, Leftover
 from regtrust._likelihoods.scales import Scales
 
-_CLEAR = 10.83  # In −2 log likelihood: the 99.9% point of χ² with one degree of freedom.
 _PER_PARAMETER = 0.1  # What a prior of the wrong shape may leave in the residual, as if correlated.
 FEWEST = 12  # Spare data. Fewer show no spectrum.
 _HEIGHTS = (1e-3, 1e8)  # Of a: from no field, to a white part of a ten-thousandth of it.
@@ -61,16 +61,13 @@ class Field(Independent):
     def unasked(self) -> bool:
         return self.optional and self.coupled
 
-    def _relative(self, logs: Array) -> tuple[Array, Array]:
-        return _relative(self.scales, logs)
-
     @lazy
     def gains(self) -> Array:
         assert self.logs is not None
         height, order, *lengths = np.exp(self.logs)
         squares = sum(own**2 * k for own, k in zip(lengths, self.scales.squares, strict=True))
         return np.sqrt(
-            self._relative(self.logs)[1] / (1 + height * (1 + squares) ** -order)
+            _band_variances(self.scales, self.logs)[1] / (1 + height * (1 + squares) ** -order)
         ).ravel()
 
     def decorrelate(self, v: Array) -> Array:
@@ -89,7 +86,7 @@ class Field(Independent):
         """Of each band."""
         if self.logs is None:
             return np.ones(self.scales.sizes.size)
-        return self._relative(self.logs)[0]
+        return _band_variances(self.scales, self.logs)[0]
 
     def _whittle(self, left: Leftover) -> _Whittle:
         scales = self.scales
@@ -101,9 +98,11 @@ class Field(Independent):
 
     def guessed(self) -> Field:
         """A white start would take the field for signal, and then find none left."""
-        return self if self.optional or self.present.sum() < 2 * FEWEST else self._regressive(True)
+        return (
+            self if self.optional or self.present.sum() < 2 * FEWEST else self._autoregression(True)
+        )
 
-    def _regressive(self, axes: Array | bool) -> Field:
+    def _autoregression(self, axes: Array | bool) -> Field:
         lengths = np.where(axes, _TYPICAL, np.full(len(self.scales.squares), _SHORTEST))
         return replace(self, logs=np.log([1e4, 1, *lengths]), made=self.scales)
 
@@ -112,7 +111,7 @@ class Field(Independent):
         if not self.tentative or left.residual.size < 2 * FEWEST or not left.residual.any():
             return self
         likelihood = self._whittle(left)
-        fields = map(self._regressive, _patterns(len(self.scales.squares)))
+        fields = map(self._autoregression, _patterns(len(self.scales.squares)))
         return min(fields, key=lambda own: float(likelihood.free(own._variances)))
 
     def lead(self, left: Leftover, other: Independent) -> float:
@@ -128,7 +127,7 @@ class Field(Independent):
         starts, variances = _first_fields(scales)
         scores = likelihood.free(variances)
         if self.logs is None:
-            margin = _CLEAR + _PER_PARAMETER * (left.residual.size - spare.sum())
+            margin = DECISIVE + _PER_PARAMETER * (left.residual.size - spare.sum())
             gain = likelihood.free(before) - scores.min()
             if spare.sum() < FEWEST or gain < (margin if self.optional else 2.0):
                 return super().refit(left)
@@ -137,9 +136,9 @@ class Field(Independent):
         measure = likelihood.free
         if self.known:  # It stands unless the data reject it decisively.
             held, worse = self._likeliest(likelihood.held, logs)
-            if worse < score + _CLEAR:
+            if worse < score + DECISIVE:
                 logs, measure = held, likelihood.held
-        after = self._relative(logs)[0]
+        after = _band_variances(self.scales, logs)[0]
         level = self.level * (1.0 if self.known else math.sqrt(likelihood.variance(after)))
         found = replace(self, logs=logs, level=level, made=scales)
         return found, abs(float(measure(before) - measure(after)))
@@ -149,7 +148,7 @@ class Field(Independent):
 
         def with_slope(logs: Array, step: float = 1e-6) -> tuple[float, Array]:
             near = logs + step * np.eye(logs.size + 1, logs.size, -1)
-            scores = measure(self._relative(near)[0]) + _doubt(near)
+            scores = measure(_band_variances(self.scales, near)[0]) + _penalty(near)
             return scores[0], (scores[1:] - scores[0]) / step
 
         lengths = [(_SHORTEST, _longest(self.scales))] * (start.size - 2)
@@ -175,14 +174,15 @@ class _Whittle:
         )
 
 
-def _doubt(logs: Array) -> Array:
+def _penalty(logs: Array) -> Array:
     """The fit hides the longest wavelengths, so a prior must say how the spectrum goes on there."""
     return _PER_ORDER * logs[..., 1] + _PER_LENGTH * np.logaddexp(0, logs[..., 2:]).mean(axis=-1)
 
 
-def _relative(scales: Scales, logs: Array) -> tuple[Array, Array]:
+def _band_variances(scales: Scales, logs: Array) -> tuple[Array, Array]:
     """Each band's variance, over the mean of all; and that mean."""
-    variances = _variances(logs, logs[..., None, 2:], scales.middles.T)
+    bends = np.log1p((np.exp(2 * logs[..., None, 2:]) * scales.middles.T).sum(axis=-1))
+    variances = 1 + np.exp(logs[..., :1] - np.exp(logs[..., 1:2]) * bends)
     mean = variances.dot(scales.sizes) / scales.bands.size
     return variances / mean[..., None], mean
 
@@ -191,13 +191,8 @@ def _first_fields(scales: Scales) -> tuple[Array, Array]:
     """Those to start a search from, and their variances."""
     if scales not in _known_fields:
         starts = _starts(len(scales.squares), math.log(_longest(scales)))
-        _known_fields[scales] = starts, _relative(scales, starts)[0]
+        _known_fields[scales] = starts, _band_variances(scales, starts)[0]
     return _known_fields[scales]
-
-
-def _variances(logs: Array, lengths: Array, squares: Array) -> Array:
-    bends = np.log1p((np.exp(2 * lengths) * squares).sum(axis=-1))
-    return 1 + np.exp(logs[..., :1] - np.exp(logs[..., 1:2]) * bends)
 
 
 def _longest(scales: Scales) -> float:

@@ -5,18 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.indices import consecutive
 from regtrust._base.lazy import lazy
 from regtrust._likelihoods.base import Independent, Leftover
-
-
-def _slices(sizes: Iterator[int]) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +29,7 @@ class Likelihood:
     @lazy
     def places(self) -> list[slice]:
         """Of each set, among the data that are present."""
-        return _slices(int(np.count_nonzero(own.present)) for own in self.sets)
+        return consecutive(int(np.count_nonzero(own.present)) for own in self.sets)
 
     def used(self) -> Iterator[tuple[Independent, slice]]:
         pairs = zip(self.sets, self.places, strict=True)
@@ -86,7 +82,7 @@ class Likelihood:
         return np.concatenate(parts, axis=1).reshape(v.shape)
 
     def restricted(self, present: Array) -> Likelihood:
-        pairs = zip(self.sets, _slices(own.present.size for own in self.sets), strict=True)
+        pairs = zip(self.sets, consecutive(own.present.size for own in self.sets), strict=True)
         return replace(self, sets=tuple(own.restricted(present[data]) for own, data in pairs))
 
     def suspicion(self, left: Leftover) -> Likelihood:

@@ -10,6 +10,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from regtrust._base.arrays import Array, Shape
+from regtrust._base.indices import renumbered
 from regtrust._base.lazy import lazy
 from regtrust._base.transforms import cosine_matrix, cosine_transform
 
@@ -39,7 +40,7 @@ class Scales:
         for own in self.squares:
             ranks = np.argsort(np.argsort(own.ravel())).reshape(own.shape)
             levels = (count * np.log1p(ranks) / math.log1p(own.size)).astype(np.intp)
-            labels.append((np.cumsum(np.bincount(levels.ravel()) > 0) - 1)[levels])
+            labels.append(renumbered(levels))
         return reduce(lambda a, b: a * (b.max() + 1) + b, labels).ravel()
 
     def sums(self, values: Array) -> Array:

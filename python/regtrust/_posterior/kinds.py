@@ -64,6 +64,12 @@ class _Piece(NamedTuple):
     carry: Callable[[Array], Array]
 
 
+class _Scored(NamedTuple):
+    score: float
+    verdict: Verdict
+    freedoms: Array  # Of each piece.
+
+
 _Pieces = list[list[_Piece]]  # Those of each part of the smooth prior.
 
 
@@ -85,7 +91,7 @@ def reconsider(
     if forced:
         for k in forced:
             pieces[k] = trials.rival(parts[k], asked[k])
-        bar, chosen = trials.run(pieces, math.inf)
+        bar, chosen, _ = trials.run(pieces, math.inf)
     gain, waiting = 0.0, [k for k, kind in enumerate(asked) if kind == "auto"]
     passed: list[int] = []  # They get another hearing once a later part has changed.
     while waiting:
@@ -95,9 +101,10 @@ def reconsider(
             own = trials.rival(parts[k], kind)
             needed = trials.smooth_score(parts[k], kind, plain, bar) - _MARGINS[kind]
             limit = min(best, needed)
-            score, found = trials.run(tried := [*pieces[:k], own, *pieces[k + 1 :]], limit)
-            if score < limit and trials.is_sharp(tried, parts[k], kind, score, needed - score):
-                best, chosen, pieces[k], gain = score, found, own, max(gain, needed - score)
+            found = trials.run(tried := [*pieces[:k], own, *pieces[k + 1 :]], limit)
+            lead = needed - found.score
+            if found.score < limit and trials.is_sharp(tried, parts[k], kind, found, lead):
+                best, chosen, pieces[k], gain = found.score, found.verdict, own, max(gain, lead)
         if best == math.inf:
             passed.append(k)
         else:
@@ -117,6 +124,7 @@ def _breadth(values: Array) -> float:
 
 
 def _median(values: Array) -> float:
+    """Without the overhead of `numpy.median`."""
     middle = (values.size - 1) // 2, values.size // 2
     ordered = np.partition(values, middle)
     return float(ordered[middle[0]] + ordered[middle[1]]) / 2
@@ -177,7 +185,7 @@ class _Trials:
             share *= 1 - _FRONT * (1 - _breadth(graph.differences(x)))
         return share
 
-    def is_sharp(self, parts: _Pieces, part: Part, kind: str, score: float, lead: float) -> bool:
+    def is_sharp(self, parts: _Pieces, part: Part, kind: str, found: _Scored, lead: float) -> bool:
         """Whether the rival also beats itself, blurred to the detail that the smooth fit shows.
 
         A lone hill or front suits a prior that is alike everywhere no better than a jump does. But
@@ -185,7 +193,7 @@ class _Trials:
         """
         graph, at = part.prior.graph(), self._smooth.at
         own_pieces = [piece.entries == part.entries for own in parts for piece in own]
-        freedom = float(self._freedoms[own_pieces].sum())
+        freedom = float(found.freedoms[own_pieces].sum())
         if graph.dimensions == 1 and looks_unordered(take_columns(at.J, part.entries)):
             return False
         beyond = lead > _SHARPER * self._fit.freedom + _BEYOND_HILLS
@@ -198,8 +206,8 @@ class _Trials:
             v[..., part.entries] = own(v[..., part.entries])
             return v
 
-        bar = score + _SHARPER * freedom + _MARGINS[kind] * (kind == "sparse")
-        return self.run(parts, bar, at.through(blur))[0] >= bar
+        bar = found.score + _SHARPER * freedom + _MARGINS[kind] * (kind == "sparse")
+        return self.run(parts, bar, at.through(blur)).score >= bar
 
     def moved(self, part: Part) -> bool:
         """If not, the data say that it is the reference, which is of every kind."""
@@ -261,9 +269,7 @@ class _Trials:
         at = Iterate(old.problem, prior, old.point, u, old.J)
         return Verdict(Refitting.after(self._smooth, at, prior, self._fit.variance), carry)
 
-    def run(
-        self, parts: _Pieces, bar: float, blurred: Iterate | None = None
-    ) -> tuple[float, Verdict]:
+    def run(self, parts: _Pieces, bar: float, blurred: Iterate | None = None) -> _Scored:
         """The score, as far as it shows any sign of getting under the bar."""
         verdict, score, freedoms = self.start(parts, blurred), math.inf, np.zeros(0)
         priors = verdict.posteriors.prior.parts
@@ -283,6 +289,5 @@ class _Trials:
         empty = any(
             own.adapts and f < 0.5 + own.coupled for own, f in zip(priors, freedoms, strict=False)
         )
-        self._freedoms = freedoms
         too_free = freedoms.sum() > MOST_FREEDOM * self._smooth.problem.m
-        return math.inf if empty or too_free else score, verdict
+        return _Scored(math.inf if empty or too_free else score, verdict, freedoms)

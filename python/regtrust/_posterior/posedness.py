@@ -107,7 +107,7 @@ class Regression:
     @classmethod
     def at(cls, problem: Problem, point: Point) -> Regression | None:
         """None if it is too large, or if there are too few data."""
-        free: Any = slice(None) if problem.bounds is None else np.less(*problem.bounds)
+        free: Any = slice(None) if problem.bounds is None else problem.free
         n, listed = point.x[free].size, len(problem.shape) == 1
         listed = listed and problem.m * n <= 4 * _MOST_IN_OWN_UNITS**2
         if not 0 < n <= min(problem.m, _MOST_IN_OWN_UNITS if listed else _MOST_WELL_POSED):

@@ -29,7 +29,6 @@ _STEADY = 0.1  # Of the posterior error: half of what a step may move and still 
 _STEADY_X = 0.005  # An edge sharpens for some passes after the data have ceased to show it.
 _STEADY_NOISE = 0.01  # Of the variance; a tenth of its own error from 200 data.
 _WITHIN = 0.995  # Of the largest misfit allowed, with room for the last step's error.
-_ROUNDINGS = 100  # So many in each datum count as noise, or exact data would be refitted for ever.
 _EASING = 1.5  # Of the weight at a time: a few percent of the misfit.
 
 
@@ -77,6 +76,7 @@ class Refitting(Posteriors):
     def _eases(self, choice: Choice, most_freedom: float) -> bool:
         """Whether to try another weight, so as to meet a given sigma that is nearly met.
 
+        The core meets a level under one prior; here the prior is refitted to each weight.
         The weight may fall by as much as the prior is charged. If that is in vain, it is restored.
         """
         fit, ceiling = choice.fit, self.noise.ceiling
@@ -122,7 +122,7 @@ class Refitting(Posteriors):
         if given and not self.prior.adapts:
             return given
         estimate = found.misfit2 / max(problem.m - sum(found.freedoms.tolist()), 1)
-        rounding = (_ROUNDINGS * problem.precision * problem.data_norm) ** 2 / problem.m
+        rounding = problem.rounding**2 / problem.m  # Or exact data would be refitted for ever.
         return self._ease * max(estimate, given, self._least_variance, rounding, 1e-200)
 
     def _refit(self, found: Evaluation, offset: Array) -> None:

@@ -56,6 +56,11 @@ def is_open(norm: Any) -> bool:
     return not described and set(kinds(norm)) <= {"auto", "smooth"}
 
 
+def least_spread(*norms: Any) -> float | None:
+    """The first that any of them names."""
+    return next((own.spread for own in norms if isinstance(own, Sobolev) and own.spread), None)
+
+
 def build_prior(
     norm: Any, shape: Shape, units: Array | None = None, *, spectral: bool = False
 ) -> Prior:
@@ -142,8 +147,8 @@ def _blocks(norm: Blocks, shape: Shape, units: Array | None, spectral: bool) -> 
     priors = []
     for (part, own), end in zip(parts, ends, strict=True):
         within = None if units is None else units[end - math.prod(part) : end]
-        plain = isinstance(own, str | Sobolev)  # L2 must first be seen for what it is.
-        prior = build_prior(own, part, within, spectral=spectral and not plain)
+        named = isinstance(own, str | Sobolev)  # L2 must first be seen for what it is.
+        prior = build_prior(own, part, within, spectral=spectral and not named)
         if prior.identity and prior.size <= MOST_PARAMETERS:
             prior = Parameters(prior.size)
         elif prior.identity and spectral:

@@ -17,7 +17,7 @@ from regtrust._base.arrays import Array, mean
 from regtrust._base.graph import Graph
 from regtrust._base.lazy import lazy
 from regtrust._priors.base import Inverse, Prior, Signs
-from regtrust._priors.reweighting import MEMORY, Variances, reweighted
+from regtrust._priors.reweighting import MEMORY, Variances, refit_variances
 
 _EXPONENT = 0.85  # At 1 an edge could no longer move to a neighbouring link.
 _POOLED = 0.4  # More blurs an edge, and less lets it break up.
@@ -43,7 +43,7 @@ class Edges(Prior):
         expected = self._pooled(squares + MEMORY * before)
         freedom = max(freedom - 1, freedom / 2)  # One parameter is the mean.
         self._top = float((x**2).max())
-        self._connect(reweighted(squares, expected, _EXPONENT, freedom, last))
+        self._connect(refit_variances(squares, expected, _EXPONENT, freedom, last))
         self.loops = squares.size >= x.size
         self.factorable = graph.factorable
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.indices import consecutive
 from regtrust._priors.base import Gaussian, Keys, Part, Prior, Signs
 from regtrust._priors.parameters import OWN, Parameters
 
@@ -17,10 +17,6 @@ from regtrust._priors.parameters import OWN, Parameters
 _MOVES = (0.5, 1, 2, 4, 8)
 _LEAST_FREEDOM = 1e-3  # With less, the data no longer move a part, or say anything of it.
 _LOWEST_LEVEL = -24  # Beside the strongest block, a weaker one is lost in rounding.
-
-
-def _slices(sizes: list[int]) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 def _bases(parts: list[Prior]) -> Array:
@@ -34,8 +30,8 @@ class _Joined(Prior):
 
     def __init__(self, parts: list[Prior], entries: list[slice]) -> None:
         self.parts, self._entries = parts, entries
-        self._modes = _slices([part.modes for part in parts])
-        self._bands = _slices([part.band_sizes.size for part in parts])
+        self._modes = consecutive([part.modes for part in parts])
+        self._bands = consecutive([part.band_sizes.size for part in parts])
         self.size, self.modes = entries[-1].stop, self._modes[-1].stop
         self.known = any(part.known for part in parts)
         pairs = zip(parts, self._bands, strict=True)
@@ -69,7 +65,7 @@ class Stacked(_Joined):
     """
 
     def __init__(self, parts: list[Prior]) -> None:
-        super().__init__(parts, _slices([part.size for part in parts]))
+        super().__init__(parts, consecutive([part.size for part in parts]))
         self.start = tuple((part.start, 0.0) for part in parts)
         self.kind = tuple(part.kind for part in parts)
 

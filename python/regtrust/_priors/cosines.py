@@ -11,6 +11,7 @@ import numpy as np
 from regtrust import _core
 from regtrust._base.arrays import Array, Shape
 from regtrust._base.graph import Graph
+from regtrust._base.indices import renumbered
 from regtrust._base.lazy import lazy
 from regtrust._base.transforms import Lattice, cosine_matrix, fast_size
 from regtrust._priors.base import Keys, Prior
@@ -64,7 +65,7 @@ class _Cosines(FirstCosines):
         return reduce(np.add.outer, self.along).ravel()
 
     def _set_bands(self, eigenvalues: Array, ratio: float) -> None:
-        self.bands = _renumbered((np.log1p(eigenvalues) / math.log(ratio)).astype(np.intp))
+        self.bands = renumbered((np.log1p(eigenvalues) / math.log(ratio)).astype(np.intp))
 
     def synthesize(self, u: Array) -> Array:
         return self.lattice.synthesize(u) if self.basis is None else u.dot(self.basis.T)
@@ -136,7 +137,7 @@ class StretchedGrid(MaternGrid):
         for own in axes:
             shares = np.maximum(own / np.maximum(eigenvalues, 1e-300), 4.0**-_SECTORS)
             sectors = (np.log(shares) / math.log(1 / 4)).astype(np.intp)
-            self.bands = _renumbered(self.bands * (_SECTORS + 1) + sectors)
+            self.bands = renumbered(self.bands * (_SECTORS + 1) + sectors)
         self._axes = np.array([np.bincount(self.bands, own) / self.band_sizes for own in axes])
 
     def rivals(self, key: Any) -> Keys:
@@ -161,10 +162,6 @@ class StretchedGrid(MaternGrid):
     def charges(self, keys: Keys) -> Array:
         lengths = np.array([len(set(key[2:])) for key in keys])
         return super().charges(keys) + _STRETCH_CHARGE * (lengths - 1)
-
-
-def _renumbered(labels: Array) -> Array:
-    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
 
 
 def _padded(size: int) -> int:

@@ -26,7 +26,7 @@ class Variances(NamedTuple):
     least_level: float
 
 
-def reweighted(
+def refit_variances(
     squares: Array, expected: Array, exponent: float, freedom: float, last: Variances | None
 ) -> Variances:
     """For terms with these `squares`, and so much freedom. `expected` is t² + κ·the last variance.

@@ -8,7 +8,7 @@ import numpy as np
 
 from regtrust._base.arrays import Array, norm
 from regtrust._priors.base import Inverse, Prior
-from regtrust._priors.reweighting import COLLAPSE, MEMORY, Variances, reweighted
+from regtrust._priors.reweighting import COLLAPSE, MEMORY, Variances, refit_variances
 
 
 class Spikes(Prior):
@@ -24,7 +24,7 @@ class Spikes(Prior):
 
     def refit(self, u: Array, freedom: float) -> Prior:
         expected = (squares := u * u) + MEMORY * self._variances.values
-        return Spikes(u, reweighted(squares, expected, 1.0, freedom, self._variances))
+        return Spikes(u, refit_variances(squares, expected, 1.0, freedom, self._variances))
 
     def search_charge(self, freedom: float) -> float:
         return 2 * math.log1p(self.size / freedom)

@@ -61,13 +61,17 @@ class LevenbergMarquardt(Method):
 
     def __post_init__(self) -> None:
         number(self.tau, "tau", 0)
-        number(1.1 / self.tau if self.q is None else self.q, "q (by default 1.1 / tau)", 0, 1)
+        number(self._q, "q (by default 1.1 / tau)", 0, 1)
+
+    @property
+    def _q(self) -> float:
+        return 1.1 / self.tau if self.q is None else self.q
 
     def _default_stop(self) -> Discrepancy:
         return Discrepancy(self.tau)
 
     def _stepper(self, setup: Setup) -> MethodStepper:
-        return _Stepper(setup, 1.1 / self.tau if self.q is None else self.q)
+        return _Stepper(setup, self._q)
 
 
 class _Stepper(ClassicalStepper):

@@ -24,6 +24,11 @@ from regtrust._priors.base import Gaussian
 from regtrust._problem.noise import Noise
 from regtrust.methods._region import CONE, SETTLED, Measured, Region, verdict
 
+# The columns that the core's `choose_for_each` returns. The first five are a `Fit`, and the last
+# is its α over the least that rounding allows.
+_FIT, _ALPHA = slice(5), 0
+_RADIUS, _DAMPING, _WEIGHT, _ROOM = range(5, 9)
+
 
 class Problems(NamedTuple):
     """A row for each."""
@@ -74,7 +79,7 @@ class SideBySide:
     ) -> None:
         self._respond, self._problems, self._variances = respond, problems, gaussian.variances
         prior, (data, weights, starts, noises) = gaussian.prior, problems
-        self._basis, self._lands = prior.synthesize(np.eye(prior.modes)), not spread
+        self._basis, self._raises_misfit = prior.synthesize(np.eye(prior.modes)), not spread
         scale = least_scales(spread or 0.0, prior, gaussian.factors)
         self.courses = [Course(Region(own.size, own.ceiling), own) for own in noises]
         fixed = [
@@ -108,12 +113,12 @@ class SideBySide:
     def _attempt(self, rows: _Rows) -> Array:
         """One trial of each. Returns which go on."""
         courses = [self.courses[k] for k in rows.places.tolist()]
-        correcting, chosen, u = self._propose(rows, [own.region for own in courses], courses)
+        correcting, chosen, u = self._propose(rows, courses)
         x = self._problems.starts[rows.places] + _times(u, self._basis)
         predicted, residual, J = self._evaluate(rows.places, x)
         image = _times(x - rows.x, rows.J.swapaxes(1, 2))
         bend, last = residual - rows.residual - image, np.where(correcting, rows.planned, rows.u)
-        weights, alphas = self._problems.weights[rows.places], chosen[:, 0]
+        weights, alphas = self._problems.weights[rows.places], chosen[:, _ALPHA]
         measured = np.column_stack(
             [
                 _norms(residual),
@@ -126,7 +131,7 @@ class SideBySide:
                 _norms(rows.residual + image) / _norms(rows.residual),
             ]
         )
-        usable = np.isfinite(measured).all(axis=1) & (chosen[:, 8] >= SLACK)
+        usable = np.isfinite(measured).all(axis=1) & (chosen[:, _ROOM] >= SLACK)
         triples = zip(courses, chosen.tolist(), measured.tolist(), usable.tolist(), strict=True)
         accepted, going = np.array([_update(*own) for own in triples]).T
         rows.planned, rows.bend = np.where(correcting, rows.planned, u), bend
@@ -135,14 +140,13 @@ class SideBySide:
             own[accepted] = new[accepted]
         return going
 
-    def _propose(
-        self, rows: _Rows, regions: list[Region], courses: list[Course]
-    ) -> tuple[Array, Array, Array]:
+    def _propose(self, rows: _Rows, courses: list[Course]) -> tuple[Array, Array, Array]:
         """Which steps are corrections, what the core has chosen, and the modes to try."""
         A = rows.J @ self._basis.T
         gram = (A * self._variances) @ A.swapaxes(1, 2)
         data = _times(rows.x - self._problems.starts[rows.places], rows.J.swapaxes(1, 2))
         data -= rows.residual
+        regions = (own.region for own in courses)
         states = np.array(
             [
                 (*course.variances, own.q, own.least_weight, own.damping, own.correcting)
@@ -151,9 +155,9 @@ class SideBySide:
         )
         settings = np.hstack([self._fixed[rows.places], states[:, :4]])
         chosen = _core.choose_for_each(
-            gram.reshape(len(gram), -1), data, rows.residual, settings, self._lands
+            gram.reshape(len(gram), -1), data, rows.residual, settings, self._raises_misfit
         )
-        alphas = np.where(chosen[:, 8] >= SLACK, chosen[:, 0], np.nan)
+        alphas = np.where(chosen[:, _ROOM] >= SLACK, chosen[:, _ALPHA], np.nan)
 
         def minimize(own: Array, damping: Array, wanted: Array) -> Array:
             weights = (alphas[own] + damping[own])[:, None]
@@ -169,8 +173,8 @@ class SideBySide:
             _norms((rows.planned - own) / np.sqrt(self._variances)) for own in (u, rows.u)
         )
         correcting &= turn <= CONE * plan
-        u[~correcting] = minimize(~correcting, chosen[:, 6], data)
-        chosen[correcting, 5] = math.nan  # A correction has no radius.
+        u[~correcting] = minimize(~correcting, chosen[:, _DAMPING], data)
+        chosen[correcting, _RADIUS] = math.nan  # A correction has no radius.
         return correcting[:, None], chosen, u
 
 
@@ -180,11 +184,11 @@ def _update(
     """Whether the trial is accepted, and whether the problem goes on."""
     if not usable:
         return False, False
-    region, radius = course.region, chosen[5]
-    fit = region.fit = _core.Fit(chosen[:5])
+    region, radius = course.region, chosen[_RADIUS]
+    fit = region.fit = _core.Fit(chosen[_FIT])
     region.tolerance = SETTLED * posterior_error(fit)
     if not math.isnan(radius):
-        region.plan(chosen[6], chosen[7])
+        region.plan(chosen[_DAMPING], chosen[_WEIGHT])
     accepted = region.judge(Measured._make(measured[:6]))
     size, left = measured[6:]
     course.trials.append(

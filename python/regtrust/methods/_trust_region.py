@@ -148,7 +148,7 @@ class TrustRegion(RadiusRule):
         return cls(initial_radius=1.0, tau0=0.1, tau4=0.0, grow_above=0.75, max_radius=1e4, c1=0)
 
     def _stepper(self, setup: Setup) -> MethodStepper:
-        return ExactStepper(setup, self)
+        return _Stepper(setup, self)
 
 
 class RadiusStepper(ClassicalStepper):
@@ -183,7 +183,7 @@ class RadiusStepper(ClassicalStepper):
         return trial.ratio > rule.tau0
 
 
-class ExactStepper(RadiusStepper):
+class _Stepper(RadiusStepper):
     def __init__(self, setup: Setup, method: TrustRegion) -> None:
         super().__init__(setup, method)
         self.c1, self.rtol, self.guess = method.c1, method.rtol, method.alpha0

@@ -13,8 +13,9 @@ from regtrust import problems
 from regtrust._base.arrays import Array
 from regtrust._driver.result import Result
 from regtrust._driver.solve import solve
+from regtrust._plotting.panel import Panel
 from regtrust.methods import EllipticalTR, TrustRegion
-from regtrust.problems._reproduce.report import SEEDS, Panel, Report
+from regtrust.problems._reproduce.report import SEEDS, Report
 from regtrust.stopping import GradientDiscrepancy
 
 DELTA = 0.01
