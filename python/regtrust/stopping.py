@@ -199,7 +199,7 @@ def _is_exact(problem: Problem, point: Point) -> bool:
     J, sizes = problem.weighted_jacobian(), np.abs(point.x)
     sizes = sizes if problem.data_norm else np.maximum(sizes, np.abs(problem.x0))
     terms = norm(np.abs(J) @ sizes if isinstance(J, np.ndarray) else J @ sizes)
-    return point.misfit <= (_ROUNDING if not problem.data_norm else EPSILON) * terms
+    return point.misfit <= (EPSILON if problem.data_norm else _ROUNDING) * terms
 
 
 def _is_settled(problem: Problem, local: Linearization) -> bool:
@@ -231,6 +231,8 @@ class _Heuristic(_Rule):
     _STAGE = 1.02  # Iterates are compared once the misfit or the distance moves by this ratio.
     _PATIENCE = 10.0  # Stop when |dx / d log misfit| is this far above its least.
     _PLATEAU = 2.0  # The iterate returned has a misfit within this ratio of the corner's.
+    _LEVEL = 0.97  # A misfit that keeps this share over two stages has levelled off.
+    _FALL = 0.9  # One that keeps more over a long stretch has not fallen.
 
     def _choose(self, products: Array, sensitivities: Array, m: int) -> int:
         raise NotImplementedError
@@ -282,18 +284,19 @@ class _Heuristic(_Rule):
         (indices, misfits, distances, sensitivities), away = self._plateau(run)
         if not indices.size:
             return None
-        # A plateau at the very start is a slow first few steps, not noise.
         settled = sensitivities[-1] > self._PATIENCE * sensitivities.min()
-        if final or away or (settled and len(indices) > 3 and misfits[-1] > 0.97 * misfits[-3]):
+        # A plateau at the very start is a slow first few steps, not noise.
+        level = len(indices) > 3 and misfits[-1] > self._LEVEL * misfits[-3]
+        if final or away or (settled and level):
             index = int(indices[self._choose(misfits * distances, sensitivities, run.problem.m)])
             stop = Stop(Status.CONVERGED, f"{type(self).__name__} chose iterate {index}.", index)
             return stop.adding(_NO_CORNER) if self._is_through(run) and not away else stop
         return None
 
     def _conclude(self, run: Run, stop: Stop) -> Stop:
-        flat = run.misfits[-1] > 0.9 * run.misfits[run.nit // 2]
+        flat = run.misfits[-1] > self._FALL * run.misfits[run.nit // 2]
         ended = stop.status is Status.STALLED or (stop.status is Status.MAX_ITERATIONS and flat)
-        if ended and min(run.misfits) < 0.9 * run.misfits[0]:
+        if ended and min(run.misfits) < self._FALL * run.misfits[0]:
             return self._decide(run, final=True) or stop
         return stop
 

@@ -18,6 +18,8 @@ Shape = tuple[int, ...]
 _FLOAT = np.dtype(float)
 _LONG = 10_000  # From here on BLAS would wake its threads, which then spin beside the core's.
 _MOST_KEPT = 2**19  # Signs, of a byte each, that are kept for the next solve.
+_ALWAYS_FITS = 1e7  # Entries, which take 80 MB.
+_ASSUMED_MEMORY = 2**35  # Bytes, where the system does not say.
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -169,9 +171,9 @@ def too_large(rows: int, columns: int) -> TooLarge:
 
 
 def check_dense_fits(rows: int, columns: int) -> None:
-    if rows * columns < 1e7:
+    if rows * columns < _ALWAYS_FITS:
         return
-    memory = 2**35
+    memory = _ASSUMED_MEMORY
     if hasattr(os, "sysconf"):
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if 8 * rows * columns > memory / 2:  # A solve needs room for a weighted copy too.

@@ -14,6 +14,7 @@ from regtrust._base.operators import Jacobian, Operator
 _DENSE_ENTRIES = 2**15
 # A small matrix is copied, in case the user's model writes into the same buffer again.
 _COPIED_ENTRIES = 2**20
+_SUMMED_ENTRIES = 10_000  # From here on, a matrix is checked by a product with ones.
 _LARGEST = 1e130  # Its square, times a weight and a size, must still be a number.
 
 
@@ -62,14 +63,13 @@ def check_finite(J: Jacobian, name: str = "jac") -> None:
     """Operators check each product instead."""
     if isinstance(J, np.ndarray):
         # A sum keeps any NaN, and for a large matrix a product is the fastest sum.
-        total = dot(flat := J.ravel("K"), flat) if J.size < 1e4 else (J @ np.ones(J.shape[1])).sum()
-        if not abs(total) < _LARGEST ** (1 + (J.size < 1e4)):
-            _check_entries(J, name)
-
-
-def _check_entries(values: Array, name: str) -> None:
-    require(np.isfinite(values), values, name, "finite", NoJacobian)
-    require(abs(values) < _LARGEST, values, name, f"under {_LARGEST:g} (rescale x)", NoJacobian)
+        if J.size < _SUMMED_ENTRIES:
+            plausible = dot(flat := J.ravel("K"), flat) < _LARGEST**2
+        else:
+            plausible = abs((J @ np.ones(J.shape[1])).sum()) < _LARGEST
+        if not plausible:
+            require(np.isfinite(J), J, name, "finite", NoJacobian)
+            require(abs(J) < _LARGEST, J, name, f"under {_LARGEST:g} (rescale x)", NoJacobian)
 
 
 def _wrap_sparse(J: Any, split: bool, name: str) -> Operator:

@@ -13,6 +13,9 @@ from regtrust._base.arrays import Array
 
 Product = Callable[[Array], Array]
 
+# Of a Gram matrix, whose condition is the square of its rows'. They keep about nine digits.
+_WORST_CONDITION = 1e7
+
 
 class Operator:
     """A matrix known by its products with vectors, and optionally by cheaper forms.
@@ -176,7 +179,7 @@ def orthonormalize(rows: Array) -> tuple[Array, Array]:
     try:
         lower = np.linalg.cholesky(gram)
         inverse = np.linalg.inv(lower)
-        if np.trace(gram) * (inverse**2).sum() < 1e7:  # The Gram matrix squares the condition.
+        if np.trace(gram) * (inverse**2).sum() < _WORST_CONDITION:
             return inverse @ rows, lower.T
     except np.linalg.LinAlgError:
         pass

@@ -64,7 +64,10 @@ def _shares(size: int) -> Array:
 
 
 def _scatter(values: Array) -> float:
-    """A first step that leaps off a narrow peak is no noise, so the rest must scatter too."""
+    """A first step that leaps off a narrow peak is no noise, so the rest must scatter too.
+
+    Noise of variance 1 has fourth differences of variance 70, and third differences of 20.
+    """
     for _ in range(3):
         values = values[1:] - values[:-1]
     return min(norm(values[1] - values[0]) / math.sqrt(70), 2 * norm(values[1]) / math.sqrt(20))

@@ -69,7 +69,7 @@ def cosine_transform(grids: Array, dimensions: int, inverse: bool = False) -> Ar
 def fast_size(least: float) -> int:
     """The next length with no prime factor above 5, for which FFTs are fast."""
     size = math.ceil(least)
-    while 30**30 % size:
+    while 30**30 % size:  # Any such length divides 2³⁰·3³⁰·5³⁰.
         size += 1
     return size
 

@@ -53,6 +53,7 @@ def _breaks(places: Array, values: Array) -> Array:
 
     gaps, steps = np.diff(places), np.diff(values)
     excess = steps - gaps * median_filter(steps / gaps, _WINDOW, mode="mirror")
+    # A second difference of noise has three times the variance of a first.
     scale = max(robust_sigma(np.diff(steps / gaps)) / np.sqrt(3), 1e-12 * np.abs(values).max())
     return np.where(np.abs(excess) > _BREAK * scale * np.sqrt(gaps), excess, 0.0)
 

@@ -15,7 +15,8 @@ from regtrust._driver.defaults import with_defaults
 from regtrust._problem.arguments import build_problem
 from regtrust._problem.problem import Point, Problem
 
-_MOST_COLUMNS = 200
+_MOST_COLUMNS = 200  # Each that is tested alone costs at least two calls of the model.
+_DIRECTIONS = 6  # Past that, one with all entries positive, and the rest with random signs.
 
 
 @dataclass(frozen=True)
@@ -106,18 +107,17 @@ def check_jacobian(
         J = problem.jacobian(point)
         random = np.random.default_rng(0)
         few = x.size <= _MOST_COLUMNS
-        directions = np.eye(x.size) if few else random.uniform(0.1, 1, (6, x.size))
+        directions = np.eye(x.size) if few else random.uniform(0.1, 1, (_DIRECTIONS, x.size))
         if not few:
-            directions[1:] *= random.choice([-1, 1], (5, x.size))
+            directions[1:] *= random.choice([-1, 1], (_DIRECTIONS - 1, x.size))
         errors = [_error(problem, point, J, direction, rtol) for direction in directions]
         error, worst = max(errors), int(np.argmax(errors))
         negated = error > rtol and _error(problem, point, J, directions[worst], rtol, -1) <= rtol
     adjoint_error = 0.0
     if isinstance(J, Operator):
         v = random.standard_normal(x.size)
-        w = (image := J @ v) + norm(image) / math.sqrt(image.size) * random.standard_normal(
-            image.size
-        )
+        image = J @ v
+        w = image + norm(image) / math.sqrt(image.size) * random.standard_normal(image.size)
         adjoint_error = abs(float(image @ w - v @ (w @ J))) / (norm(image) * norm(w) or 1)
 
     if error > rtol:

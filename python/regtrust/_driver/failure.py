@@ -19,7 +19,8 @@ from regtrust._problem.problem import Point, Problem
 
 # Signs of trouble. They only decide when the data are asked, so they set the time, not the verdict.
 _PLATEAU_STEPS, _PLATEAU_GAIN = 8, 0.97
-_RUNAWAY_GAIN = 0.4
+_RUNAWAY_GAIN, _RUNAWAY_DISTANCE = 0.4, 3
+_UNDER_WAY = 0.9  # Of the first misfit. Above it, a plateau is only a slow start.
 _ABOUT = 1.1  # The scatter of a misfit, or an estimate of sigma, from some fifty data.
 _CLEARLY = 1.5  # Beyond that scatter even for ten data.
 
@@ -79,7 +80,7 @@ def _is_in_the_noise(run: Run, supported: Supported) -> bool:
 def _on_plateau(run: Run) -> bool:
     misfits = run.misfits
     slow = run.nit > _PLATEAU_STEPS and misfits[-1] > _PLATEAU_GAIN * misfits[-1 - _PLATEAU_STEPS]
-    return slow and misfits[-1] < 0.9 * misfits[0]
+    return slow and misfits[-1] < _UNDER_WAY * misfits[0]
 
 
 def _running_away(run: Run) -> bool:
@@ -88,7 +89,8 @@ def _running_away(run: Run) -> bool:
     similar = (p for k, p in run.kept.items() if k and p.misfit < now.misfit / _RUNAWAY_GAIN)
     earlier = next(similar, now)
     further = norm(now.x - start.x) / (norm(earlier.x - start.x) or math.inf)
-    return further > 3 and start.misfit - now.misfit < further / 2 * (start.misfit - earlier.misfit)
+    gain, earlier_gain = start.misfit - now.misfit, start.misfit - earlier.misfit
+    return further > _RUNAWAY_DISTANCE and gain < further / 2 * earlier_gain
 
 
 def explain(run: Run, stop: Stop, watch: Watch, estimate: Estimate | None) -> Stop:

@@ -117,10 +117,8 @@ def pull_on_bounds(problem: Problem, point: Point) -> tuple[int, float]:
     if problem.bounds is None or problem.last_jacobian is None:
         return 0, 0.0
     below, above = (problem.free & (point.x == own) for own in problem.bounds)
-    J, residual = (
-        rough(problem.weighted_jacobian()),
-        problem.weighted(point.predicted - problem.data),
-    )
+    J = rough(problem.weighted_jacobian())
+    residual = problem.weighted(point.predicted - problem.data)
     slope = residual @ J
     image = J @ np.where((below & (slope > 0)) | (above & (slope < 0)), slope, 0.0)
     share = (dot(image, residual) / (norm(image) * norm(residual) or math.inf)) ** 2

@@ -17,6 +17,7 @@ from regtrust._problem.problem import Point, Problem
 from regtrust.subproblem import _subspace_limit
 
 _FULL_SVD = 150  # Up to this size, the SVD of J is cheaper than a subspace.
+_LOST = 1e-13  # Of a column's largest norm so far: what is left is rounding.
 
 # Maps singular values and the residual's coefficients to the step's coefficients, and an alpha.
 Filter = Callable[[Array, Array, float], tuple[Array, float]]
@@ -113,11 +114,12 @@ class Linear:
         A parameter whose effect on the data has died away has not converged, but is lost.
         """
         if not isinstance(self.J, np.ndarray):
-            size = self.norm
-            return norm(self.gradient) / size if size else None if self.unconstrained else 0.0
+            if self.norm:
+                return norm(self.gradient) / self.norm
+            return None if self.unconstrained else 0.0
         sizes = column_norms(self.J)
         largest = self.metric.largest
-        if largest is not None and np.count_nonzero(sizes < 1e-13 * largest):
+        if largest is not None and np.count_nonzero(sizes < _LOST * largest):
             return None
         slopes = self._restrict(self.residual.dot(self.J))
         pairs = zip(slopes.tolist(), sizes.tolist(), strict=True)

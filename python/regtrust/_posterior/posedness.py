@@ -28,8 +28,9 @@ _TOO_FEW_TO_SMOOTH = 4  # No more than the prior's own order, length, weight and
 # Least squares needs no help if x lies this many of its errors from the reference: a prior would
 # then shrink it by only 4%. In units of their own, where no prior is credible, a detection will do.
 _CLEAR, _DETECTED = 5, 3
-_INVOLVED = 0.01  # Of a free direction: far above what the error of J puts there.
 _PRECISE = 10  # Nor does it if its error is this many times smaller than x's own relief.
+_INVOLVED = 0.01  # Of a free direction: far above what the error of J puts there.
+_HALF_THE_DIGITS = 1e-8
 
 
 def widened(problem: Problem, prior: Prior, J: Jacobian) -> Prior:
@@ -76,7 +77,7 @@ def has_full_rank(problem: Problem, point: Point, J: Jacobian) -> bool:
     typical = max(problem.data_norm / math.sqrt(m), float(np.median(misses))) or 1.0
     sizes = column_norms(dense := to_dense(J) / np.maximum(misses, typical)[:, None])
     values = np.linalg.svd(dense[:, sizes > 0] / sizes[sizes > 0], compute_uv=False)
-    return values.size == 0 or values[-1] > 1e-8 * values[0]
+    return values.size == 0 or values[-1] > _HALF_THE_DIGITS * values[0]
 
 
 class Regression:
@@ -125,9 +126,7 @@ def inseparable(problem: Problem, point: Point, J: Jacobian) -> list[int]:
     if not 0 < free.size <= min(FEW_UNKNOWNS, J.shape[0]):
         return []
     seen = problem.resolved(J)
-    if problem.data_norm and not seen.unseen.size:
-        return []
-    loose = column_norms(seen.unseen) > _INVOLVED
+    loose = column_norms(seen.unseen) > _INVOLVED if seen.unseen.size else np.zeros(free.size, bool)
     if not problem.data_norm:  # An amplitude that has gone to zero takes its shape's effect along.
         effects = column_norms(J)[free] * np.maximum(np.abs(point.x), np.abs(problem.x0))[free]
         lost = (effects < FULL_ACCURACY * effects.max()) | (problem.errors[free] >= 1)

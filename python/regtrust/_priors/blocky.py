@@ -105,9 +105,8 @@ class _Root(Prior):
         self._factor, self._deviations, self.base = factor, np.sqrt(factor.variances), base
 
     def synthesize(self, u: Array) -> Array:
-        return self._factor.synthesize((self._deviations * u).reshape(-1, self.size)).reshape(
-            u.shape
-        )
+        rows = (self._deviations * u).reshape(-1, self.size)
+        return self._factor.synthesize(rows).reshape(u.shape)
 
     def analyze(self, v: Array) -> Array:
         return self._deviations * self._factor.analyze(v.reshape(-1, self.size)).reshape(v.shape)

@@ -10,7 +10,8 @@ import numpy as np
 
 from regtrust._base.arrays import Array
 
-_NORMAL_999 = 3.090232306167813
+_NORMAL_999 = 3.090232306167813  # The 99.9% point of the standard normal distribution.
+_SIGMA_PER_MEDIAN = 1.4826  # One over the median of its absolute value.
 
 
 class Noise(NamedTuple):
@@ -35,7 +36,7 @@ class Noise(NamedTuple):
 
 def robust_sigma(residual: Array) -> float:
     """The standard deviation that the median residual implies, whatever a few large ones do."""
-    return 1.4826 * float(np.median(np.abs(residual)))
+    return _SIGMA_PER_MEDIAN * float(np.median(np.abs(residual)))
 
 
 def is_concentrated(residual: Array) -> bool:

@@ -25,6 +25,7 @@ from regtrust.subproblem import _exact_step
 
 _INSIGNIFICANT, _HARMLESS = 0.01, 0.2  # Of an error bar: along each entry, and in all.
 _CHANCES = 12  # A plateau looks like a minimum, but a radius that doubles soon leaves it.
+_ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75  # Moré's ratios of actual to predicted reduction.
 
 
 class LeastSquares(ClassicalStepper):
@@ -65,11 +66,11 @@ class LeastSquares(ClassicalStepper):
         return np.linalg.qr(seen.effects.T)[0] if seen.unseen.size and seen.values.size else None
 
     def accepts(self, trial: Trial) -> bool:
-        if trial.ratio < 0.25:
+        if trial.ratio < _POOR:
             self.radius = (0.5 if trial.ratio > 0 else 0.25) * min(self.radius, self.length)
-        elif trial.ratio > 0.75:
+        elif trial.ratio > _GOOD:
             self.radius = max(self.radius, 2 * self.length)
-        return trial.ratio > 1e-4
+        return trial.ratio > _ACCEPTABLE
 
 
 class Finish(LeastSquares):
