@@ -51,23 +51,3 @@ def test_a_hundred_thousand_unknowns(method):
     assert result.success
     assert np.linalg.norm(result.x - truth) < 0.1 * np.linalg.norm(truth)
     assert len(products) < 3000
-
-
-@pytest.mark.parametrize("name", regtrust.problems.names())
-def test_problems_are_consistent(name):
-    problem = regtrust.problems.get(name, 12)
-    assert regtrust.check_jacobian(problem.model, problem.x0)
-    assert np.linalg.norm(problem.noisy(0.3, 1) - problem.data) == pytest.approx(0.3)
-    residual = problem.model(problem.truth) - problem.data
-    expected = {"6.2": 0.1, "6.3": 0.48, "6.4": 0.54}.get(name, 0)
-    if name != "6.1":  # Its residual comes from interpolation, and depends on n.
-        assert np.linalg.norm(residual) == pytest.approx(expected, abs=1e-9)
-        assert (
-            np.linalg.norm(residual @ problem.model.jacobian(problem.truth))
-            <= 2e-3 * expected + 1e-9
-        )
-
-
-def test_data_norms_of_wang_and_yuan():
-    norms = [np.linalg.norm(regtrust.problems.get(f"wang-yuan-{k}").data) for k in (1, 2, 3, 4)]
-    np.testing.assert_allclose(norms, [5.0, 7.5, 9.5, 1.05], rtol=0.04)

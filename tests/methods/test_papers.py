@@ -109,3 +109,23 @@ def test_the_twin_agrees_across_rejections():
     expected = twins.regularizing_tr(*given, path[0], mu=2)
     for ours, (theirs, _) in zip(path[1:], expected, strict=False):
         assert relative(ours, theirs) < 1e-2  # Ours meets each radius only to a thousandth.
+
+
+@pytest.mark.parametrize("name", problems.names())
+def test_problems_are_consistent(name):
+    problem = problems.get(name, 12)
+    assert regtrust.check_jacobian(problem.model, problem.x0)
+    assert np.linalg.norm(problem.noisy(0.3, 1) - problem.data) == pytest.approx(0.3)
+    residual = problem.model(problem.truth) - problem.data
+    expected = {"6.2": 0.1, "6.3": 0.48, "6.4": 0.54}.get(name, 0)
+    if name != "6.1":  # Its residual comes from interpolation, and depends on n.
+        assert np.linalg.norm(residual) == pytest.approx(expected, abs=1e-9)
+        assert (
+            np.linalg.norm(residual @ problem.model.jacobian(problem.truth))
+            <= 2e-3 * expected + 1e-9
+        )
+
+
+def test_data_norms_of_wang_and_yuan():
+    norms = [np.linalg.norm(problems.get(f"wang-yuan-{k}").data) for k in (1, 2, 3, 4)]
+    np.testing.assert_allclose(norms, [5.0, 7.5, 9.5, 1.05], rtol=0.04)

@@ -134,6 +134,9 @@ def test_the_faces_agree_under_every_prior_and_method(name):
     assert relative(covariance.diagonal() ** 0.5, std.ravel()) < 1e-6
     assert rms(draws - result.x) == pytest.approx(rms(std), rel=0.2)
     assert result.resolution().sum() == pytest.approx(result.freedom, rel=0.2)
+    # After a published method, that sum is how the freedom is found.
+    assert result.resolution(full=True).trace() == pytest.approx(result.freedom, rel=0.2)
+    assert 1 < result.freedom < result.x.size
     assert (result.sample(2, seed=3) == result.sample(2, seed=3)).all()
     assert (result.sample(2) != result.sample(2)).any()
 

@@ -119,6 +119,12 @@ def test_a_built_in_model_s_bounds_are_used_without_a_word():
     assert "attribute 'sigma' was used" in regtrust.solve(model, data).message
 
 
+def test_a_failed_problem_does_not_read_a_model_s_private_shape():
+    model = type("Model", (), {"__call__": lambda self, x: x, "_shape": "round"})()
+    (result,) = regtrust.solve_many(model, [np.ones(3)])
+    assert result.status == "failed" and "x0 is needed" in result.message
+
+
 def test_solve_defaults_are_not_ignored():
     def model(x):
         return Blur().model(x)

@@ -49,7 +49,9 @@ class Evidence:
         variance = max(variance or objective / m, least)
         score = m * np.log(variance) - np.log(left).sum() + objective / variance
         misfit, freedom = norm(self.d * left), m - left.sum()
-        return SimpleNamespace(**{k: v for k, v in locals().items() if k != "self"})
+        return SimpleNamespace(
+            alpha=alpha, left=left, variance=variance, score=score, misfit=misfit, freedom=freedom
+        )
 
     def likeliest(self, variance, least):
         low, high = self.limits[0] if variance else self.bottom, self.limits[1]

@@ -14,7 +14,7 @@ from regtrust import stopping
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
-def is_close(blur, result, method, error):
+def is_close(blur, result, error):
     return result.success and blur.error(result.x) < error
 
 
@@ -70,7 +70,7 @@ def test_projection_on_a_ball(method):
     blur = Blur()
     radius = np.linalg.norm(blur.truth)
     result = blur.solve(method=method, project=lambda x: x * min(1, radius / np.linalg.norm(x)))
-    assert is_close(blur, result, method, 0.1) and np.linalg.norm(result.x) <= radius * (1 + 1e-12)
+    assert is_close(blur, result, 0.1) and np.linalg.norm(result.x) <= radius * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("data_unit", [1e-12, 1, 1e12])
@@ -184,7 +184,7 @@ def test_complex_data(method):
         lambda x: LinearOperator(A.shape, A.dot, A.conj().T.dot),
     ):
         result = regtrust.solve(A.dot, data, blur.x0, jac=jac, sigma=1e-3, method=method)
-        assert is_close(blur, result, method, 0.1)
+        assert is_close(blur, result, 0.1)
         assert result.residual_norm == pytest.approx(np.linalg.norm(data - result.predicted))
 
 
@@ -198,7 +198,7 @@ def test_a_bad_trial_step_is_rejected(method, bad):
         return blur.model(x) + (bad if len(calls) in (2, 3, 5) else 0)
 
     result = blur.solve(model=model, method=method)
-    assert is_close(blur, result, method, 0.1) and not result.history["accepted"][:2].any()
+    assert is_close(blur, result, 0.1) and not result.history["accepted"][:2].any()
 
 
 @every_method
@@ -240,7 +240,7 @@ def test_unknown_noise_weights_and_omitted_data(method):
     np.testing.assert_allclose(given.sigma, 1e-3 * shape)
     data[7], weights = np.nan, np.where(np.arange(120) == 7, 0, 1 / shape)
     estimated = blur.solve(data=data, sigma=None, weights=weights, method=method)
-    assert given.success and is_close(blur, estimated, method, 0.15)
+    assert given.success and is_close(blur, estimated, 0.15)
     assert estimated.sigma == pytest.approx(1e-3, rel=0.2)
     assert estimated.residual_norm == pytest.approx(
         np.sqrt(np.nansum((data - estimated.predicted) ** 2))
@@ -253,7 +253,7 @@ def test_heuristic_rules(method, rule):
     for seed in range(3):
         blur = Blur(sigma=0.01, seed=seed)
         result = blur.solve(sigma=None, stop=rule, method=method)
-        assert is_close(blur, result, method, 0.3)
+        assert is_close(blur, result, 0.3)
 
 
 @pytest.mark.parametrize("method", ["auto", "levenberg-marquardt", "trust-region-cg"])
