@@ -13,6 +13,9 @@ from regtrust._base.arrays import Array
 
 Product = Callable[[Array], Array]
 
+# Of a Gram matrix, whose condition is the square of its rows'. They keep about nine digits.
+_WORST_CONDITION = 1e7
+
 
 class Operator:
     """A matrix known by its products with vectors, and optionally by cheaper forms.
@@ -84,7 +87,7 @@ class Operator:
             return lambda v: product(np.ascontiguousarray(v, dtype=float).ravel())
 
         wrapped = LinearOperator(self.shape, flat(self.forward), flat(self.adjoint), dtype=float)
-        wrapped._regtrust = self
+        wrapped._regtrust = self  # Not a subclass, which would import SciPy with this module.
         return wrapped
 
 
@@ -98,6 +101,13 @@ def to_dense(J: Jacobian) -> Array:
         return J.dense()
     m, n = J.shape
     return np.eye(m) @ J if m < n else J @ np.eye(n)
+
+
+def column_norms(J: Jacobian) -> Array:
+    dense = to_dense(J)
+    if dense.flags.f_contiguous:
+        return np.sqrt(np.vecdot(dense.T, dense.T))
+    return np.sqrt(np.einsum("ij,ij->j", dense, dense))
 
 
 def rough(J: Jacobian) -> Jacobian:
@@ -169,7 +179,7 @@ def orthonormalize(rows: Array) -> tuple[Array, Array]:
     try:
         lower = np.linalg.cholesky(gram)
         inverse = np.linalg.inv(lower)
-        if np.trace(gram) * (inverse**2).sum() < 1e7:  # The Gram matrix squares the condition.
+        if np.trace(gram) * (inverse**2).sum() < _WORST_CONDITION:
             return inverse @ rows, lower.T
     except np.linalg.LinAlgError:
         pass
