@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -125,6 +125,10 @@ class Posterior:
     def choose(self, factors: Array, *rules: Any) -> Any:
         """The core's `choose`, among the members that are the rows of factors."""
         return _core.choose(list(map(self.spectrum, factors)), *rules)
+
+    def likeliest(self, choices: Sequence[Choice], charges: Array, least_variance: float) -> Choice:
+        """Of a few, judged more exactly than by their spectra, where those are not exact."""
+        raise NotImplementedError
 
     def evaluate(self, variance: float) -> Evaluation:
         raise NotImplementedError

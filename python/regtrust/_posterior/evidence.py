@@ -109,10 +109,10 @@ def settle(
 
 
 def _described(problem: Problem, noise: Noise) -> tuple[float, float, float, bool, bool]:
-    """As the core takes it.
+    """The fields of the core's `Noise`.
 
     No misfit is raised to a generous sigma if the model knows better than its few data how plain x
     can be, nor for counts, which have no slack.
     """
-    most, lands = most_freedom(problem.m, problem.x0.size), not (problem.spread or noise.tails)
-    return noise.sigma or 0.0, noise.ceiling, most, bool(noise.tau), lands
+    most, raised = most_freedom(problem.m, problem.x0.size), not (problem.spread or noise.tails)
+    return noise.sigma or 0.0, noise.ceiling, most, bool(noise.tau), raised

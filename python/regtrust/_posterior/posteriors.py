@@ -48,6 +48,10 @@ class Posteriors:
     """Holds what one iterate's posterior has learnt that spares the next some work."""
 
     posterior: Posterior
+    _at: Iterate
+    _unexplained: float  # The squared misfit that counts as noise, whatever the fit.
+    _guessed: bool  # Whether the last choice was at the least noise that its posterior holds for.
+    _measured: bool  # Whether the constraints' excess is known at this iterate.
     place_charge = 0.0  # In −2 log likelihood, for saying where any jumps or spikes are.
 
     def __init__(self, problem: Problem, prior: Prior, noise: Noise) -> None:
@@ -106,7 +110,6 @@ class Posteriors:
     def _confirmed(self, choice: Choice, search: evidence.Search) -> Choice:
         """The surrogate overrates a stretch, so it grows a rung at a time and is solved for."""
         prior, posterior, stretch = self.prior, self.posterior, self.prior.stretch
-        assert isinstance(posterior, IterativePosterior)
         if stretch(choice.gaussian.key) > (most := stretch(search.key) + 1):
             choice = self._choose(posterior, search._replace(most_stretch=most))
         if not (rungs := stretch(choice.gaussian.key)) or search.lead == math.inf:

@@ -52,7 +52,7 @@ class Region:
         self.lead = 0
         self.misfits: list[float] = []  # Of the iterates.
         self.correcting = False  # Whether the next step is to undo the last one's error.
-        self._resisted = False  # Whether a step has ever failed.
+        self._has_failed = False  # Whether any step has.
         self._last_full = math.inf  # How far the last step moved, if it was full and in this prior.
         self._unbent = math.inf  # The error that the last correction left.
 
@@ -60,7 +60,7 @@ class Region:
         """At an iterate: the least variance to compare priors at, and the least to believe."""
         misfits, pace, variance = self.misfits, 0.0, misfit * misfit / self._size
         misfits.append(misfit)
-        if self._resisted and len(misfits) > _PAST:
+        if self._has_failed and len(misfits) > _PAST:
             earlier = misfits[-1 - _PAST]
             pace = (misfit / earlier if misfit < earlier else 1) ** (2 * _AHEAD / _PAST)
         return self.q**2 * variance, pace * variance
@@ -104,10 +104,10 @@ class Region:
             failed = not (accepted or worth_bending)
             settled = (near and (small or failed)) or (small and here <= fit.misfit)
         # A good step that damping held back is short for that reason alone.
-        held = accepted and self.ratio > _GOOD and self.damping > fit.alpha
+        held_back = accepted and self.ratio > _GOOD and self.damping > fit.alpha
         # On a plateau J promises little, and only the model's own answer shows that more is left.
-        blind = error > MARGIN * moved and error > self.misfits[0] / 2
-        if settled and not (blind or held or provisional):
+        on_plateau = error > MARGIN * moved and error > self.misfits[0] / 2
+        if settled and not (on_plateau or held_back or provisional):
             if not converged:
                 return UNCONVERGED
             short = fit.misfit <= self._ceiling < here  # Of a level within reach.
@@ -133,7 +133,7 @@ class Region:
     def adapt(self) -> None:
         """Rule 4."""
         if not self._accepted:
-            self.least_weight, self._resisted = _RETREAT * self.weight, True
+            self.least_weight, self._has_failed = _RETREAT * self.weight, True
             self.correcting, self._unbent = self._could_bend(), self._trial.error
             return
         if self.correcting:  # The step was not too long after all.
