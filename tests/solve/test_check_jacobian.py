@@ -29,13 +29,6 @@ def test_a_wrong_sign_is_named_however_nonlinear_the_model():
     assert "sign" not in regtrust.check_jacobian(np.exp, [0.5, 1], np.diag).message
 
 
-def test_a_wrong_sign_is_named_however_nonlinear_the_model():
-    assert (
-        "sign" in regtrust.check_jacobian(np.exp, [0.5, 1], lambda x: -np.diag(np.exp(x))).message
-    )
-    assert "sign" not in regtrust.check_jacobian(np.exp, [0.5, 1], np.diag).message
-
-
 @pytest.mark.parametrize("factor", [1 + 1e-4, 2])
 def test_a_jacobian_is_checked_for_a_model_that_raises_far_away(factor):
     found = regtrust.check_jacobian(
