@@ -18,7 +18,9 @@ from bench.measure import duration, isolated, table, timed
 from regtrust._base.arrays import Array
 from regtrust.models import _coils
 from regtrust.models._meter import Meter
-from regtrust.surveys import EmiInversion, _coil_calibration, _soundings, invert_emi
+from regtrust.surveys import EmiInversion, invert_emi
+from regtrust.surveys._emi.calibration import calibrate_coils
+from regtrust.surveys._emi.files import read_soundings
 
 _METERS = {
     "Explorer": [f"{mode}{s}f10000" for mode in ("VCP", "HCP") for s in (1.48, 2.82, 4.49)],
@@ -65,9 +67,9 @@ def _emagpy(
 
 def _read(path: Path, profiles: Path | None = None, **flags: Any) -> pd.DataFrame:
     """As a table that both programs read."""
-    own = _soundings.read(path, None, None, flags.get("frequency"), flags.get("height"), None)
+    own = read_soundings(path, **flags)
     if profiles:
-        own = _coil_calibration.calibrate(own, profiles)[0]
+        own = calibrate_coils(own, profiles)[0]
     return pd.DataFrame(own.readings, columns=list(map(str, own.coils))).assign(x=own.x, y=own.y)
 
 

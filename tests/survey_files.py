@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from regtrust.models import GravityGrid
-from regtrust.surveys import _stations
+from regtrust.surveys._gravity.stations import Flags, read_stations
 
 EAST, NORTH = 5e5 + 500.0 * np.arange(12), 5.2e6 + 400.0 * np.arange(10)
 E, N = np.meshgrid(EAST, NORTH)
@@ -17,7 +17,7 @@ TABLE = pd.DataFrame({"x": E.ravel(), "y": N.ravel(), "z": ANOMALY.ravel()})
 
 
 def read(source, **flags):
-    return _stations.read(source, _stations.Flags(**flags))
+    return read_stations(source, Flags(**flags))
 
 
 def assert_same(stations, x=E, y=N, anomaly=ANOMALY, atol=1e-4):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from regtrust.surveys import _stations
+import survey_files
 
 X, G = 1250.5 * np.arange(8), np.array([-0.5, -1.25, -3.125, -8.0, -6.75, -2.5, -1.125, -0.25])
 ROWS = list(zip(X.tolist(), G.tolist(), strict=True))
@@ -18,7 +18,7 @@ def read(tmp_path, content, **flags):
     (path := tmp_path / "survey.txt").write_bytes(
         content if isinstance(content, bytes) else content.encode()
     )
-    return _stations.read(path, _stations.Flags(**flags))
+    return survey_files.read(path, **flags)
 
 
 SAME = {

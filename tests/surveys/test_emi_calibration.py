@@ -11,9 +11,9 @@ from regtrust._io import frames
 from regtrust._io.frames import Frame
 from regtrust.models._coils import Coil
 from regtrust.models._meter import Meter
-from regtrust.surveys import _gain
-from regtrust.surveys._coil_calibration import calibrate
-from regtrust.surveys._soundings import Soundings
+from regtrust.surveys._emi.calibration import calibrate_coils
+from regtrust.surveys._emi.calibration.gain import fit_gain
+from regtrust.surveys._emi.soundings import Soundings
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -59,7 +59,7 @@ def said(soundings, text):
 def test_both_forms_give_the_gains_and_offsets(table, reading):
     soundings, true = survey(reading=reading)
     before = soundings.readings.copy()
-    calibrated, report = calibrate(soundings, table)
+    calibrated, report = calibrate_coils(soundings, table)
     assert calibrated.readings == pytest.approx(true, rel=1e-3)
     assert column(report, "gain") == pytest.approx(GAINS, rel=1e-3)
     assert column(report, "offset") == pytest.approx(OFFSETS, abs=0.02)
@@ -93,18 +93,20 @@ def test_units_and_negative_depths(heading, convert, tmp_path):
     )
     table["Resistivity(log10)"] = 1.0
     table.to_csv(tmp_path / "ert.csv", index=False)
-    _, report = calibrate(survey()[0], tmp_path / "ert.csv")
+    _, report = calibrate_coils(survey()[0], tmp_path / "ert.csv")
     assert column(report, "gain") == pytest.approx(GAINS, rel=1e-3)
 
 
 def test_depths_in_headings_have_units_and_yield_to_a_column_of_depths():
     names = [f"d{own:.4f}m" if own > 1 else f"d{100 * own:.2f}cm" for own in MIDDLES]
     for table in (rows().set_axis(names, axis=1), cells().assign(D1=3.0)):
-        assert column(calibrate(survey()[0], table)[1], "gain") == pytest.approx(GAINS, rel=1e-3)
+        assert column(calibrate_coils(survey()[0], table)[1], "gain") == pytest.approx(
+            GAINS, rel=1e-3
+        )
 
 
 def test_depths_in_centimetres_that_do_not_say_so_are_suspected():
-    calibrated, _ = calibrate(survey()[0], cells().eval("depth = 100 * depth"))
+    calibrated, _ = calibrate_coils(survey()[0], cells().eval("depth = 100 * depth"))
     assert said(calibrated, "start 5 m down")
 
 
@@ -115,13 +117,13 @@ def test_scattered_and_staggered_cells():
     staggered = pd.concat([cells(X, MIDDLES[::2]), cells(X + 0.5, MIDDLES[1::2])])
     soundings, true = survey()
     for table in (scattered, staggered):
-        assert calibrate(soundings, table)[0].readings == pytest.approx(true, rel=0.04)
+        assert calibrate_coils(soundings, table)[0].readings == pytest.approx(true, rel=0.04)
 
 
 def test_profiles_of_different_lengths():
     table = cells(X[::8]).query("x < 10 or depth < 5")
     soundings, true = survey()
-    assert calibrate(soundings, table)[0].readings == pytest.approx(true, rel=5e-3)
+    assert calibrate_coils(soundings, table)[0].readings == pytest.approx(true, rel=5e-3)
 
 
 def test_degrees_beside_a_projected_survey():
@@ -132,11 +134,11 @@ def test_degrees_beside_a_projected_survey():
     table["lon"], table["lat"] = Frame(None, frames.longitudes_of(crs), crs).unproject(
         5e5 + table.pop("x").to_numpy(), np.full(len(table), 5.9e6)
     )
-    assert column(calibrate(soundings, table)[1], "gain") == pytest.approx(GAINS, rel=1e-3)
+    assert column(calibrate_coils(soundings, table)[1], "gain") == pytest.approx(GAINS, rel=1e-3)
 
 
 def test_far_profiles_are_counted_and_a_sounding_is_used_once():
-    calibrated, report = calibrate(survey()[0], cells(np.arange(0, 60, 0.5)))
+    calibrated, report = calibrate_coils(survey()[0], cells(np.arange(0, 60, 0.5)))
     assert column(report, "count") == [40] * 3
     assert said(calibrated, "37 of the 120 profiles")
 
@@ -147,7 +149,7 @@ def test_noise_on_either_side_does_not_bias_the_gain(noises):
     for _ in range(60):
         readings, modelled = (10 + signal + own * rng.normal(size=60) for own in noises)
         beside = (np.roll(readings, 1) + np.roll(readings, -1)) / 2
-        gains.append(_gain.fit(readings, 1.5 * modelled, beside).gain)
+        gains.append(fit_gain(readings, 1.5 * modelled, beside).gain)
     # Either regression is 20% off in one of these, and their geometric mean 11%.
     assert np.mean(gains) == pytest.approx(1.5, rel=0.04)
 
@@ -155,7 +157,7 @@ def test_noise_on_either_side_does_not_bias_the_gain(noises):
 def test_a_narrow_anomaly_is_not_taken_for_wild_points():
     rng, signal = np.random.default_rng(2), np.r_[np.zeros(34), 10, 25, 40, 40, 25, 10]
     readings, modelled = 20 + signal + rng.normal(size=40), 1.5 * (20 + signal)
-    fit = _gain.fit(readings, modelled, np.full(40, np.nan))
+    fit = fit_gain(readings, modelled, np.full(40, np.nan))
     assert (fit.gain, fit.wild) == (pytest.approx(1.5, rel=0.05), 0)
 
 
@@ -163,7 +165,7 @@ def test_wild_and_missing_readings():
     soundings, _ = survey()
     soundings.readings[[3, 17, 30], 0] = 900, -200, 75
     soundings.readings[:10, 1] = soundings.readings[:, 2] = np.nan
-    calibrated, report = calibrate(soundings, cells())
+    calibrated, report = calibrate_coils(soundings, cells())
     assert column(report, "gain") == pytest.approx([*GAINS[:2], 1], rel=1e-3)
     assert column(report, "count") == [37, 30, 0]
     assert said(calibrated, "VCP1f10000h0.2 (3 of 40): wild")
@@ -184,7 +186,7 @@ def test_wild_and_missing_readings():
 def test_only_an_offset_where_no_gain_is_supported(variation, table, reason):
     soundings, true = survey(variation=variation)
     soundings.readings += np.random.default_rng(3).normal(0, 0.3, true.shape)
-    calibrated, report = calibrate(soundings, table)
+    calibrated, report = calibrate_coils(soundings, table)
     assert column(report, "gain") == [1, 1, 1]
     assert "VCP1f10000h0.2, HCP1f10000h0.2, HCP2" in said(calibrated, reason)[0]
     if variation == 0.005:
@@ -195,7 +197,7 @@ def test_warns_of_a_poor_coil_an_odd_gain_and_a_shallow_section():
     soundings, _ = survey()
     soundings.readings[:, 0] += np.random.default_rng(4).normal(0, 9, 40)
     soundings.readings[:, 1] /= 5
-    calibrated, _ = calibrate(soundings, cells(depths=MIDDLES[:9]))
+    calibrated, _ = calibrate_coils(soundings, cells(depths=MIDDLES[:9]))
     for remark, coil in (("is poor", "VCP1"), ("far from 1", "HCP1"), ("from below", "HCP2")):
         (warning,) = said(calibrated, remark)
         assert coil in warning
@@ -220,12 +222,12 @@ def test_warns_of_a_poor_coil_an_odd_gain_and_a_shallow_section():
 )
 def test_bad_files(table, message):
     with pytest.raises(ValueError, match=message):
-        calibrate(survey()[0], table)
+        calibrate_coils(survey()[0], table)
 
 
 def test_positions_that_cannot_be_compared():
     soundings, _ = survey()
     with pytest.raises(ValueError, match="soundings have no positions"):
-        calibrate(replace(soundings, frame=None), cells())
+        calibrate_coils(replace(soundings, frame=None), cells())
     with pytest.raises(ValueError, match="survey is a map"):
-        calibrate(replace(soundings, x=X % 5, y=X // 5), cells())
+        calibrate_coils(replace(soundings, x=X % 5, y=X // 5), cells())

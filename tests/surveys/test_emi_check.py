@@ -9,9 +9,9 @@ import pytest
 
 from regtrust._io.frames import Frame
 from regtrust.models._coils import Coil
-from regtrust.surveys import _emi_check
-from regtrust.surveys._layers import Layers
-from regtrust.surveys._soundings import Soundings
+from regtrust.surveys._emi.check import read_checks, steepest_change
+from regtrust.surveys._emi.layers import Layers
+from regtrust.surveys._emi.soundings import Soundings
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -29,13 +29,13 @@ def sharp(*depths):
 
 
 def score(soundings, layers, **columns):
-    return _emi_check.read(pd.DataFrame(columns), soundings).score(layers)
+    return read_checks(pd.DataFrame(columns), soundings).score(layers)
 
 
 def test_a_line_is_interpolated_and_points_outside_it_are_counted(tmp_path):
     path, soundings = tmp_path / "probes.dat", survey()
     path.write_text("distance (m)\tdepth (cm)\n-3\t50\n2.5\t115\n10.25\t232.5\n12\t-1\n40\t70\n")
-    checks = _emi_check.read(path, soundings, nodata=-1)
+    checks = read_checks(path, soundings, nodata=-1)
     assert json.loads(json.dumps(checks.score(sharp(1 + X / 10)))) == {
         "rms": pytest.approx(np.sqrt(0.05)),
         "bias": pytest.approx(-0.1),
@@ -101,7 +101,7 @@ def test_a_deeper_interface_must_agree_decisively_better(known, meant):
 def test_the_steepest_change(conductivity, depth):
     interfaces = np.tile([0.2, 0.5, 1.0, 1.7, 2.5], (30, 1))
     layers = Layers(np.tile(conductivity, (30, 1)) * 1.0, interfaces, np.ones((30, 1)))
-    assert _emi_check.steepest_change(layers)[0] == pytest.approx(depth, nan_ok=True)
+    assert steepest_change(layers)[0] == pytest.approx(depth, nan_ok=True)
     found = score(survey(), layers, x=[3], depth=[1])
     assert (found["boundary"], found["count"]) == ("steepest change", np.isfinite(depth))
 
@@ -131,21 +131,19 @@ def test_elevations_are_taken_from_the_ground():
 )
 def test_bad_files(soundings, columns, message):
     with pytest.raises(ValueError, match=message):
-        _emi_check.read(pd.DataFrame(columns), soundings)
+        read_checks(pd.DataFrame(columns), soundings)
 
 
 def test_inches_are_read_and_depths_past_any_coil_are_a_warning():
     for heading in ("depth (in)", "Depth [inches]"):
-        checks = _emi_check.read(pd.DataFrame({"x": X[:2], heading: 50}), survey(X))
+        checks = read_checks(pd.DataFrame({"x": X[:2], heading: 50}), survey(X))
         assert checks.depths == pytest.approx(1.27)
     with pytest.warns(UserWarning, match="about 127 m.*unit"):
-        _emi_check.read(pd.DataFrame({"x": X[:2], "depth": 127}), survey(X))
+        read_checks(pd.DataFrame({"x": X[:2], "depth": 127}), survey(X))
 
 
 def test_probed_peat(shared):
-    checks = _emi_check.read(
-        shared / "emi" / "boxford-peat-depth.dat", survey(4.64 + np.arange(43))
-    )
+    checks = read_checks(shared / "emi" / "boxford-peat-depth.dat", survey(4.64 + np.arange(43)))
     found = checks.score(sharp(np.full(43, 0.6)))
     assert found["count"] == 42
     assert found["guessing_the_mean"] == pytest.approx(0.20, abs=0.005)

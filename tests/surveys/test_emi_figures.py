@@ -10,11 +10,12 @@ import pytest
 from regtrust._io import frames
 from regtrust._io.frames import Frame
 from regtrust.models._coils import Coil
-from regtrust.surveys import _emi_check, _slices, _track
-from regtrust.surveys._emi_figure import draw
-from regtrust.surveys._layers import Layers
-from regtrust.surveys._plan import Plan
-from regtrust.surveys._soundings import Soundings
+from regtrust.surveys._emi import slices, track
+from regtrust.surveys._emi.check import read_checks
+from regtrust.surveys._emi.figure import draw
+from regtrust.surveys._emi.layers import Layers
+from regtrust.surveys._emi.plan import Plan
+from regtrust.surveys._emi.soundings import Soundings
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 
@@ -60,7 +61,7 @@ def test_a_section_follows_the_ground_and_leaves_gaps_blank():
     x = np.r_[X, 60 + X]
     soundings, layers, misfit = case(x, doi=1.8)
     soundings.elevation = np.where(x == 5, np.nan, 100 + x / 50)
-    checks = _emi_check.read(pd.DataFrame({"x": [10], "depth": [0.7]}), soundings)
+    checks = read_checks(pd.DataFrame({"x": [10], "depth": [0.7]}), soundings)
     figure = draw(soundings, layers, misfit, checks)
     section = panel(figure, "Elevation (m)")
     assert pixel(section, 20, 100.4 - 1.1) == (pytest.approx(50), 1)
@@ -81,7 +82,7 @@ def test_a_section_follows_the_ground_and_leaves_gaps_blank():
 
 def test_a_smooth_section_shows_the_boundary_that_is_checked():
     soundings, layers, misfit = case(sharp=False)
-    checks = _emi_check.read(pd.DataFrame({"x": [10], "depth": [0.7]}), soundings)
+    checks = read_checks(pd.DataFrame({"x": [10], "depth": [0.7]}), soundings)
     (line,) = panel(draw(soundings, layers, misfit, checks), "Depth (m)").lines
     assert np.interp(10, *line.get_data()) == pytest.approx(0.7 + checks.score(layers)["bias"])
 
@@ -97,14 +98,14 @@ def test_level_or_steep_ground_is_drawn_by_depth(slope):
 @pytest.mark.parametrize("count", [100, 20_000])
 def test_a_stop_adds_no_distance(count):
     stop = np.random.default_rng(0).normal([[40], [0]], 0.7, (2, count))
-    distance = _track.distances(np.hstack([[X, 0 * X], stop, [40 + 0 * X, 1 + X]]))
+    distance = track.distances(np.hstack([[X, 0 * X], stop, [40 + 0 * X, 1 + X]]))
     assert distance[-1] == pytest.approx(80, abs=6)
-    assert not _track.distances(stop).any()
+    assert not track.distances(stop).any()
 
 
 def test_a_walk_there_and_back_is_unrolled():
     x = np.r_[X, X[-2::-1]]
-    assert _track.distances(np.array([x, 0 * x])) == pytest.approx(np.arange(79))
+    assert track.distances(np.array([x, 0 * x])) == pytest.approx(np.arange(79))
     bent = case(np.r_[X, 39 + 0 * X], np.r_[0 * X, 1 + X])
     assert panel(draw(*bent, section=True), "Depth (m)").get_xlim() == pytest.approx((-0.5, 79.5))
     misfit = panel(draw(*bent), "Misfit")
@@ -121,7 +122,7 @@ def test_a_map_is_filled_between_lines_and_ignores_a_stray():
     x, y = lines()
     x[3], y[4] = 1e6, np.nan
     soundings, layers, misfit = case(x, y, doi=1.5)
-    checks = _emi_check.read(pd.DataFrame({"x": [20], "y": [25], "depth": [3]}), soundings)
+    checks = read_checks(pd.DataFrame({"x": [20], "y": [25], "depth": [3]}), soundings)
     figure = draw(soundings, layers, misfit, checks)
     names = "Layer 1", "Layer 2", "Interface 1"
     titles = [name + end for name in names for end in ("", ": uncertainty")]
@@ -169,7 +170,7 @@ def test_a_geotiff_has_each_band_in_its_place(code, metres, tmp_path):
     rasterio = pytest.importorskip("rasterio")
     soundings, layers, misfit = case(*lines(), doi=1.5)
     soundings.crs = frames.coordinate_system(code)
-    _slices.write(tmp_path / "map.tif", soundings, layers, misfit)
+    slices.write(tmp_path / "map.tif", soundings, layers, misfit)
     with rasterio.open(tmp_path / "map.tif") as raster:
         inside, outside = raster.sample(np.array([(30, 85), (80, 70)]) / metres)
         assert list(zip(raster.descriptions, raster.units, inside, strict=True)) == [
@@ -190,7 +191,7 @@ def test_soundings_on_a_grid_keep_their_nodes_and_values(tmp_path):
     rasterio = pytest.importorskip("rasterio")
     soundings, layers, misfit = case(X % 8, 2 * (X // 8), sharp=False)
     layers.conductivity[:, 0] = np.where(X == 19, np.nan, 1 + X)
-    _slices.write(tmp_path / "map.tif", soundings, layers, misfit)
+    slices.write(tmp_path / "map.tif", soundings, layers, misfit)
     with rasterio.open(tmp_path / "map.tif") as raster:
         assert raster.descriptions == ("conductivity 0 to 1 m", "conductivity below 1 m", "misfit")
         assert raster.read(1)[::-1].ravel() == pytest.approx(layers.conductivity[:, 0], nan_ok=True)
@@ -203,7 +204,7 @@ def test_only_a_map_can_be_a_geotiff():
         (replace(case()[0], frame=None), "no positions"),
     ):
         with pytest.raises(ValueError, match=f"--out .*{cause}"):
-            _slices.require_map(soundings)
+            slices.require_map(soundings)
     soundings = case(np.r_[X % 8, 500], np.r_[X // 8, 0])[0]
-    _slices.require_map(soundings)
+    slices.require_map(soundings)
     assert "left out of the GeoTIFF" in soundings.warnings[0]

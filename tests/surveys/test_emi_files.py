@@ -7,18 +7,12 @@ import pandas as pd
 import pytest
 
 from regtrust.models import Conductivity
-from regtrust.surveys import _soundings
+from regtrust.surveys._emi.files import read_soundings as read
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 MINI = "cmd-mini-explorer"
 HI, LO = ([f"{mode}{s}f30000h0" for s in (0.32, 0.71, 1.18)] for mode in ("HCP", "VCP"))
 LINE = 2.0 * np.arange(20)
-
-
-def read(
-    source, instrument=None, orientation=None, frequency=None, height=None, coils=None, **rest
-):
-    return _soundings.read(source, instrument, orientation, frequency, height, coils, **rest)
 
 
 def both(*tables, **flags):

@@ -10,10 +10,14 @@ from emi_surveys import EXPLORER, MINI, by_layer, layered
 from helpers import relative, rms
 from reference import lateral
 from regtrust.models import Conductivity
-from regtrust.surveys import _coupled, _lateral, _soundings, _spikes, _tiles, invert_emi
-from regtrust.surveys._earth import Earth
-from regtrust.surveys._emi_result import EmiInversion
-from regtrust.surveys._links import Links
+from regtrust.surveys import invert_emi
+from regtrust.surveys._emi.earth import Earth
+from regtrust.surveys._emi.files import read_soundings
+from regtrust.surveys._emi.lateral import coupled
+from regtrust.surveys._emi.lateral.links import Links
+from regtrust.surveys._emi.lateral.spikes import find_spikes
+from regtrust.surveys._emi.lateral.tiles import split_into_tiles
+from regtrust.surveys._emi.result import EmiInversion
 
 X = np.arange(120.0)
 WAVE = np.cos(X / 11) + 0.3 * np.sin(X / 4)
@@ -35,20 +39,20 @@ def field():
 @pytest.fixture
 def small_tiles(monkeypatch):
     for name, value in (("_SAMPLE", 400), ("_PATCH", 100), ("_TILE", 300)):
-        monkeypatch.setattr(_lateral, name, value)
+        monkeypatch.setattr(f"regtrust.surveys._emi.lateral.{name}", value)
 
 
 @pytest.fixture
 def problem(monkeypatch):
     """Near a solution, so that it is close to linear, and solved to the last digits."""
-    monkeypatch.setattr(_coupled, "_SOLVED", 1e-8)
-    monkeypatch.setattr(_coupled, "_INNER", 200)
-    monkeypatch.setattr(_coupled, "_PROBED", 25_000)
-    monkeypatch.setattr(_coupled, "_MOST_PROBES", 1000)
+    monkeypatch.setattr(coupled, "_SOLVED", 1e-8)
+    monkeypatch.setattr(coupled, "_INNER", 200)
+    monkeypatch.setattr(coupled, "_PROBED", 25_000)
+    monkeypatch.setattr(coupled, "_MOST_PROBES", 1000)
     random, table = np.random.default_rng(0), layered(X[:25], (50, 10), [1 + 0.3 * WAVE[:25]])
-    soundings = _soundings.read(table, None, None, None, None, None)
+    soundings = read_soundings(table)
     earth, readings = Earth.sharp(soundings, 2, {}).about(soundings.readings), soundings.readings
-    survey = _coupled.Survey(earth, readings, np.isnan(readings), random.uniform(0, 9, (25, 2)))
+    survey = coupled.Survey(earth, readings, np.isnan(readings), random.uniform(0, 9, (25, 2)))
     u = np.tile([0.4, -0.6, -0.2], (25, 1))
     rest = (
         (random.random(readings.shape) > 0.1) / (0.05 * readings),
@@ -57,8 +61,8 @@ def problem(monkeypatch):
         np.array([1e-3, 1e-4, 1e-2]),
         20.0,
     )
-    own = _coupled.Coupled(survey, _coupled.Point(u, *earth.respond(u)), *rest)
-    return _coupled.Coupled(survey, own.step()[0], *rest)
+    own = coupled.Coupled(survey, coupled.Point(u, *earth.respond(u)), *rest)
+    return coupled.Coupled(survey, own.step()[0], *rest)
 
 
 def test_a_step_is_that_of_gauss_and_newton(problem):
@@ -89,7 +93,7 @@ def test_probes_give_the_gradient_of_half_the_log_determinant(problem):
     problem, earth = replace(problem, biases=0 * problem.biases, pull=1e9), problem.survey.earth
 
     def half(shift):
-        at = _coupled.Point(u := problem.at.u + shift, *earth.respond(u))
+        at = coupled.Point(u := problem.at.u + shift, *earth.respond(u))
         return np.linalg.slogdet(lateral.normal_equations(replace(problem, at=at))[0])[1] / 2
 
     expected = [(half(own) - half(-own)) / 2e-3 for own in 1e-3 * np.eye(3)]
@@ -249,10 +253,10 @@ def test_a_survey_needs_two_soundings_but_no_positions():
 
 
 def test_an_undefined_reading_keeps_its_last_value():
-    soundings = _soundings.read(layered(X[:2], (9, 9), [1]), None, None, None, None, None)
+    soundings = read_soundings(layered(X[:2], (9, 9), [1]))
     earth = Earth.sharp(replace(soundings, reading="halfspace"), 1, {})
     u = np.log([[20], [3000]]) / earth.root[0]
-    point = _coupled.Point.of(earth, u, np.full((2, 6), 7.0))
+    point = coupled.Point.of(earth, u, np.full((2, 6), 7.0))
     assert point.predicted[0] == pytest.approx(20) and point.predicted[1, 5] == 7
     assert np.isfinite(point.slopes).all() and not point.slopes[1, 5].any()
 
@@ -261,7 +265,7 @@ def test_a_boundary_of_any_contrast_has_no_spikes(field):
     points = field[0][["x", "y"]].to_numpy()
     readings = np.where(points[:, :1] > 12.5, [900.0, 5.0], [5.0, 900.0])
     readings[700], readings[701, 0] = -400, np.nan
-    assert np.argwhere(_spikes.find(points, readings, 5.0)).tolist() == [[700, 0], [700, 1]]
+    assert np.argwhere(find_spikes(points, readings, 5.0)).tolist() == [[700, 0], [700, 1]]
 
 
 def test_links_join_neighbours_and_repeats():
@@ -274,7 +278,7 @@ def test_links_join_neighbours_and_repeats():
 def test_the_weights_of_tiles_sum_to_one_and_their_overlap_is_bounded(width):
     points = np.random.default_rng(0).random((20_000, 2)) * [1, width]
     points[5] = np.nan
-    rows, weights = np.concatenate(list(_tiles.tiles(points, 700)), axis=1)
+    rows, weights = np.concatenate(list(split_into_tiles(points, 700)), axis=1)
     np.testing.assert_allclose(np.bincount(rows.astype(int), weights), 1)
     assert 1.1 < rows.size / 20_000 < 1.9
 
@@ -315,7 +319,7 @@ def test_an_interrupted_run_keeps_its_finished_tiles(field, small_tiles, tmp_pat
             raise KeyboardInterrupt
         parts.append(add(self, part))
 
-    monkeypatch.setattr(_lateral, "_MOST_UNKNOWNS", 1000)
+    monkeypatch.setattr("regtrust.surveys._emi.lateral._MOST_UNKNOWNS", 1000)
     monkeypatch.setattr(EmiInversion, "_add", interrupted)
     with pytest.raises(KeyboardInterrupt):
         invert_emi(table, sharp=2, lateral=True, out=tmp_path / "out.csv")

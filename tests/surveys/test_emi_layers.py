@@ -10,8 +10,9 @@ from emi_surveys import EXPLORER, MINI, by_layer, layered
 from helpers import relative, rms
 from reference import lateral
 from regtrust.models import Conductivity, _coils
-from regtrust.surveys import _soundings, invert_emi
-from regtrust.surveys._emi_design import Design
+from regtrust.surveys import invert_emi
+from regtrust.surveys._emi.design import Design
+from regtrust.surveys._emi.files import read_soundings
 
 X = np.arange(80.0)
 DEPTH = 1.1 + 0.4 * np.sin(X / 9)
@@ -58,7 +59,7 @@ def test_a_grid_of_layers_may_be_fixed_or_blocky(lateral):
     "flags", [(None, 3, {2: 30}, "auto"), (5, None, {1: 9}, "blocky"), (5, None, None, "auto")]
 )
 def test_the_derivatives_of_each_kind_of_earth(flags):
-    soundings = _soundings.read(LINE, None, None, None, None, None)
+    soundings = read_soundings(LINE)
     earth = Design.of_flags(*flags[:2], None, *flags[2:]).earth(soundings)
     u = np.random.default_rng(0).normal(0, 0.5, (1, earth.size))
     steps = 1e-5 * np.eye(earth.size)

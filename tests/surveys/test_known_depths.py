@@ -11,7 +11,7 @@ from bench.gravity.basins import basin
 from helpers import rms
 from regtrust.models import GravityProfile
 from regtrust.surveys import invert_gravity
-from regtrust.surveys._background import Background
+from regtrust.surveys._gravity.background import Background
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
