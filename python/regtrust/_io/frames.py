@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
 from regtrust._base.extras import need
+from regtrust._base.lazy import lazy
 
 # Depths err by no more than lengths do. UTM keeps within this even a zone's width from its middle.
 _TRUE_SCALE = 0.005
@@ -90,7 +90,7 @@ class Frame:
         x, y = np.where(np.isfinite(moved).all(axis=0), moved, np.nan) * metres_per_unit(new)
         return x, y
 
-    @cached_property
+    @lazy
     def _transformer(self) -> Any:
         return _pyproj().Transformer.from_crs(self.source_crs, self.crs, always_xy=True)
 

@@ -10,9 +10,9 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
+from regtrust._base.lazy import lazy
 from regtrust._io import units
 from regtrust._io.units import Unit
 
@@ -91,7 +91,7 @@ class Heading:
         unclear = other.kind == units.UNKNOWN and not units.is_mentioned(other.spelling)
         return own if own.unit or unclear or not other.unit else cls.of(name, other.spelling)
 
-    @cached_property
+    @lazy
     def _reading(self) -> _Reading:
         if self.declared:
             name = self.text.removesuffix(f" ({self.declared})")
@@ -116,7 +116,7 @@ class Heading:
     def kind(self) -> str:
         return self.unit.kind if self.unit else ""
 
-    @cached_property
+    @lazy
     def words(self) -> frozenset[str]:
         return _words(f"{self.name} {self.unit.implies if self.unit else ''}")
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust._io import positions
 from regtrust._io.table import Table
 from regtrust.surveys._emi.soundings import Soundings
@@ -38,7 +38,7 @@ class Plan:
     def has_extent(self) -> bool:
         return bool(self.rows.size and np.ptp(self.points, axis=1).any())
 
-    @cached_property
+    @lazy
     def line(self) -> Line | None:
         """That of a straight transect. Where y is constant, the distance along it is x itself."""
         if not self.has_extent:
@@ -53,7 +53,7 @@ class Plan:
     def is_map(self) -> bool:
         return self.has_extent and self.line is None
 
-    @cached_property
+    @lazy
     def step(self) -> float:
         """The usual distance from a place to the next."""
         if not self.has_extent:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust.surveys._geometry import group_means, neighbours
 from regtrust.surveys._gravity.known import Known
 from regtrust.surveys._gravity.kriging import Kriging, Linearized
@@ -39,11 +39,11 @@ class Survey:
     known: Known
     fitted: tuple[str, ...]
 
-    @cached_property
+    @lazy
     def coarse(self) -> Layout:
         return self.layout.coarsened(_MOST_CELLS[len(self.layout.axes)])
 
-    @cached_property
+    @lazy
     def averager(self) -> Any:
         """From the stations to their means in coarse cells; or to themselves, if they are few."""
         rows = np.arange(self.anomaly.size)
@@ -51,7 +51,7 @@ class Survey:
             rows = np.unique(self.coarse.cell_of(self.layout.stations), return_inverse=True)[1]
         return group_means(rows)
 
-    @cached_property
+    @lazy
     def differencer(self) -> Any:
         """From those means to the difference of each from its nearest neighbour."""
         from scipy.sparse import eye_array
@@ -59,18 +59,18 @@ class Survey:
         same = eye_array(self.averager.shape[0], format="csr")
         return same - same[neighbours((self.averager @ self.layout.stations.T).T)]
 
-    @cached_property
+    @lazy
     def regionals(self) -> Array:
         """Rows, each as large as a part of the regional field may be."""
         return self.regional.basis * np.ptp(self.anomaly) * math.sqrt(self.anomaly.size)
 
-    @cached_property
+    @lazy
     def compared(self) -> Array:
         """Which of the known depths the kriging takes."""
         count = self.known.depths.size
         return np.linspace(0, count - 1, min(count, _MOST_DEPTHS)).round().astype(int)
 
-    @cached_property
+    @lazy
     def doubts(self) -> Array:
         """The prior deviations of the density's logarithm, and of the reference depth."""
         depth = max(

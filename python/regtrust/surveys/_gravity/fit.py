@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from regtrust import Result, solve
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust.models._surveyed import Surveyed
 from regtrust.surveys._geometry import neighbours
 from regtrust.surveys._gravity import variances
@@ -180,7 +180,7 @@ class Job:
                 return plain
         return fit
 
-    @cached_property
+    @lazy
     def _neighbours(self) -> Array:
         return neighbours(self.layout.stations)
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import sparse_rows
 from regtrust._io.grids.grid import MOST_NODES
 from regtrust.surveys._geometry import SPARSEST, Line, even_axis
@@ -36,7 +36,7 @@ class Layout:
         """Of the stations, along the longer axis."""
         return float(np.ptp(self.stations, axis=1).max())
 
-    @cached_property
+    @lazy
     def centres(self) -> Array:
         return np.array(np.meshgrid(*self.axes)).reshape(len(self.axes), -1)
 

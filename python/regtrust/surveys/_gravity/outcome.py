@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust.surveys._gravity.fit import Fit, Job
 from regtrust.surveys._gravity.ground import Ground
 from regtrust.surveys._gravity.known import Known
@@ -40,12 +40,12 @@ class Outcome:
     def predicted(self) -> Array:
         return self.fit.local + self.fit.regional + self.fit.field
 
-    @cached_property
+    @lazy
     def tops(self) -> Array | None:
         """The ground's elevation at each cell."""
         return self.ground.at(self.layout.centres) if self.ground else None
 
-    @cached_property
+    @lazy
     def deviations(self) -> Array | None:
         if not self.uncertainty:
             return None
@@ -56,7 +56,7 @@ class Outcome:
             added += max(misfits.mean() ** 2 - misfits.var() / misfits.size, 0) * (misfits.size > 2)
         return np.sqrt(self.fit.result.std().ravel() ** 2 + added)
 
-    @cached_property
+    @lazy
     def bands(self) -> dict[str, Array]:
         """The output, by cell."""
         bands = {"depth": self.depth}

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 
 KINDS = ("none", "constant", "plane")
 # Of the anomaly's range. A body attracts about so much at the edge of a survey that spans it, so
@@ -22,14 +22,14 @@ class Regional:
     kind: str
     stations: Array
 
-    @cached_property
+    @lazy
     def _terms(self) -> Array:
         """A row for the mean, and for a plane one for each slope per km."""
         offsets = (self.stations - self.stations.mean(axis=1, keepdims=True)) / 1000
         rows = np.vstack([np.ones(offsets.shape[1]), offsets])
         return rows[: {"none": 0, "constant": 1}.get(self.kind, len(rows))]
 
-    @cached_property
+    @lazy
     def basis(self) -> Array:
         """Orthonormal rows that span those."""
         if not len(self._terms):

@@ -10,6 +10,7 @@ import numpy as np
 from regtrust import Result
 from regtrust._base.arrays import Array
 from regtrust._base.files import PathLike
+from regtrust._base.lazy import lazy
 from regtrust._io import frames, writing
 from regtrust.surveys._gravity.fit import Fit, Job
 from regtrust.surveys._gravity.known import Known
@@ -89,7 +90,7 @@ class GravityInversion:
     def _axis_names(self) -> tuple[str, ...]:
         return ("x",) if len(self._layout.axes) == 1 else ("easting", "northing")
 
-    @cached_property
+    @lazy
     def _own_axes(self) -> tuple[Array, Array] | None:
         """A map's axes in the file's coordinates, if its cells are in others."""
         stations, frame = self._stations, self._stations.frame
@@ -113,7 +114,7 @@ class GravityInversion:
             k: np.where(covered, sampler @ own, np.nan) for k, own in self._outcome.bands.items()
         }
 
-    @cached_property
+    @cached_property  # The documentation knows it for a property, as it does not know `lazy`.
     def table(self) -> DataFrame:
         """A row per cell, with its position and `depth` in metres, as `--out` writes it."""
         import pandas as pd

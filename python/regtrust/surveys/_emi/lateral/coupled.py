@@ -25,7 +25,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +32,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from regtrust import _core, solve
 from regtrust._base.arrays import Array, norm
+from regtrust._base.lazy import lazy
 from regtrust.methods import TrustRegionCG
 from regtrust.surveys._emi.earth import Earth
 from regtrust.surveys._emi.lateral.links import Links
@@ -51,7 +51,7 @@ class Survey:
     missing: Array
     points: Array
 
-    @cached_property
+    @lazy
     def links(self) -> Links:
         return Links.between(self.points)
 
@@ -222,7 +222,7 @@ class Coupled:
         force += (self._mean_weight * mean - ridge.sum(axis=0)) / size
         return force
 
-    @cached_property
+    @lazy
     def _root(self) -> _Root:
         return self._damped_root(0.0)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.sparse import csr_array
 
 from regtrust._base.arrays import Array
 from regtrust._base.graph import Graph
+from regtrust._base.lazy import lazy
 
 _SAME_PLACE = 0.01  # Metres. Triangles cannot be formed of points that differ only by rounding.
 # Of the usual link. A receiver repeats its fix while the meter moves on, so no link is as short
@@ -42,7 +42,7 @@ class Links:
         usual = np.median(lengths[: len(apart)]) if len(apart) else 1.0
         return cls(len(points), pairs, np.maximum(lengths, _SHORTEST * usual), float(usual))
 
-    @cached_property
+    @lazy
     def differences(self) -> Any:
         """A sparse matrix, from a value at each sounding to one across each link."""
         count = len(self.pairs)
