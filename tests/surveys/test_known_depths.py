@@ -11,7 +11,7 @@ from bench.gravity.basins import basin
 from helpers import rms
 from regtrust.models import GravityProfile
 from regtrust.surveys import invert_gravity
-from regtrust.surveys._gravity.background import Background
+from regtrust.surveys._gravity.background import Background, FieldCovariance
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -115,7 +115,7 @@ def test_the_background_against_its_dense_covariance():
     rows, S, root = np.linalg.qr(random.random((20, 2)))[0].T, *random.random((2, 20, 5))
     regional, field = 9 * rows.T @ rows, S @ root.T @ root @ S.T
     inverse, r = np.linalg.inv(0.25 * np.eye(20) + regional + field), random.normal(size=20)
-    own = Background(0.5, rows, 3.0, (csr_array(S), root.T @ root))
+    own = Background(0.5, rows, 3.0, FieldCovariance(csr_array(S), root.T @ root))
     np.testing.assert_allclose(own.whitened(own.whitened(r)), 0.25 * inverse @ r, atol=1e-10)
     np.testing.assert_allclose(own.within(r), [regional @ inverse @ r, field @ inverse @ r], 1e-7)
 

@@ -25,8 +25,8 @@ from regtrust.surveys._gravity.regional import KINDS, Regional
 from regtrust.surveys._gravity.result import GravityInversion
 from regtrust.surveys._gravity.stations import Flags, Stations, read_stations
 
-NORMS = ("auto", "smooth", "blocky")
-_PROGRESS_CELLS = 20_000
+_PROGRESS_CELLS = 20_000  # A smaller model is fitted before a bar is of any use.
+_LEAST_EXPLAINED = 0.2  # Of the anomaly's square. With less, the body is not its main feature.
 _JUST_OUTSIDE = 0.25  # Of the survey's width. Gravity says next to nothing of a depth further off.
 
 
@@ -194,7 +194,7 @@ def invert_gravity(
         raise ValueError(f"{'--fit' if fitted else '--known-error'} needs --known, {why}")
     choice(regional, "--regional", KINDS)
     choice(edges, "--edges", ("finite", "extend"))
-    if choice(norm, "--norm", NORMS) == "blocky" and method != "auto":
+    if choice(norm, "--norm", ("auto", "smooth", "blocky")) == "blocky" and method != "auto":
         raise ValueError("--norm blocky needs --method auto")
     sigma = None if sigma is None else number(sigma, "--sigma", 0)
     height = None if height is None else number(height, "--height", 0, closed=True)
@@ -291,7 +291,7 @@ def _check_units(stations: Stations, layout: Layout, slab: float) -> None:
 def _check_sign(anomaly: Array, slabs: Array) -> None:
     slab = max(slabs, key=abs)
     explained = np.sum(anomaly[anomaly * slab > 0] ** 2)
-    if (slabs * slab >= 0).all() and explained < 0.2 * np.sum(anomaly**2):
+    if (slabs * slab >= 0).all() and explained < _LEAST_EXPLAINED * np.sum(anomaly**2):
         given, needed = ("positive", "negative") if slab > 0 else ("negative", "positive")
         raise ValueError(
             f"the anomaly is {needed}, which a {given} --density cannot explain; change its sign, "

@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from regtrust._base.arrays import Array
 
 
-class Background:
-    """Of the orthonormal rows of `regional`, each with this `doubt`, and of any `field`.
+class FieldCovariance(NamedTuple):
+    sampler: Any  # A sparse matrix from some nodes to the stations.
+    covariance: Array  # Of those nodes.
 
-    That is a sparse matrix from some nodes to the stations, and the covariance of those nodes.
-    """
+
+class Background:
+    """Of the orthonormal rows of `regional`, each with this `deviation`, and of any `field`."""
 
     def __init__(
-        self, sigma: float, regional: Array, doubt: float, field: tuple[Any, Array] | None
+        self, sigma: float, regional: Array, deviation: float, field: FieldCovariance | None
     ) -> None:
         from scipy import sparse
         from scipy.linalg import block_diag
 
-        self._S, root = sparse.csr_array(regional.T), doubt * np.eye(len(regional))
+        self._S, root = sparse.csr_array(regional.T), deviation * np.eye(len(regional))
         if field:
-            values, vectors = np.linalg.eigh(field[1])
-            self._S = sparse.hstack([self._S, field[0]], "csr")
+            values, vectors = np.linalg.eigh(field.covariance)
+            self._S = sparse.hstack([self._S, field.sampler], "csr")
             root = block_diag(root, vectors * np.sqrt(np.maximum(values, 0)))
         self._transposed, self._regional = self._S.T.tocsr(), regional
         values, vectors = np.linalg.eigh(root.T @ (self._transposed @ self._S @ root))

@@ -11,16 +11,17 @@ import numpy as np
 from regtrust._base.arrays import Array
 from regtrust._base.lazy import lazy
 from regtrust.surveys._geometry import group_means, neighbours
+from regtrust.surveys._gravity.background import FieldCovariance
 from regtrust.surveys._gravity.known import Known
 from regtrust.surveys._gravity.kriging import Kriging, Linearized
 from regtrust.surveys._gravity.layout import Layout
 from regtrust.surveys._gravity.physics import Physics
-from regtrust.surveys._gravity.regional import Regional
+from regtrust.surveys._gravity.regional import Regional, scaled_to_range
 
 SETTINGS = ("density", "reference-depth")
 # The kriging costs the cube of these. So many cells still hold any field that so many depths show.
 _MOST_CELLS, _MOST_DEPTHS = {1: 300, 2: 800}, 1000
-_DOUBT = 0.5  # Of a setting that is fitted: a start within a factor of three is near enough.
+_PRIOR = 0.5  # Relative deviation of a fitted setting: a start may be off by a factor of three.
 _LINEAR = 0.02  # Of the relief: what the second order of a correction may move it by.
 _STEADY = 0.3  # Of a setting's own error.
 _NOISY = 3.0  # Standard deviations, which noise alone may take a station past a bound.
@@ -62,7 +63,7 @@ class Survey:
     @lazy
     def regionals(self) -> Array:
         """Rows, each as large as a part of the regional field may be."""
-        return self.regional.basis * np.ptp(self.anomaly) * math.sqrt(self.anomaly.size)
+        return scaled_to_range(self.regional.basis, self.anomaly)
 
     @lazy
     def compared(self) -> Array:
@@ -71,12 +72,12 @@ class Survey:
         return np.linspace(0, count - 1, min(count, _MOST_DEPTHS)).round().astype(int)
 
     @lazy
-    def doubts(self) -> Array:
-        """The prior deviations of the density's logarithm, and of the reference depth."""
+    def prior_deviations(self) -> Array:
+        """Of the density's logarithm, and of the reference depth."""
         depth = max(
             self.given.reference, float(np.median(self.known.depths)), self.coarse.steps[0] / 10
         )
-        return np.array([_DOUBT * (1 if name == "density" else depth) for name in self.fitted])
+        return np.array([_PRIOR * (1 if name == "density" else depth) for name in self.fitted])
 
 
 class Alone(NamedTuple):
@@ -95,7 +96,7 @@ class Calibration:
     ----------
     physics : with any settings that are fitted.
     regional, field : at the stations.
-    doubt : the field's covariance, as a sparse matrix to the stations and the covariance of nodes.
+    field_covariance : after the depths are seen; None if they show no field.
     error : the RMS of the depths' errors, beyond any that were stated.
     errors : of each known depth. That of a suspect is as large as it is wrong.
     misses : each known depth less what the gravity and the other depths predict.
@@ -111,12 +112,16 @@ class Calibration:
         relief = survey.layout.sampler(coarse.centres) @ fit.depth - physics.reference
         regional = last.regional if last else survey.assumed
         problem = _linearize(survey, physics, regional, fit, relief)
-        self._foreseen: bool = fit.patterned or bool(last and last._foreseen and last.doubt)
+        self._foreseen: bool = fit.patterned or bool(
+            last and last._foreseen and last.field_covariance
+        )
         self._kriging = kriging = Kriging(problem, self._foreseen)
 
         sampler = coarse.sampler(survey.layout.stations)
         self.field = sampler @ kriging.field
-        self.doubt: Any = (sampler, kriging.field_covariance) if kriging.field.any() else None
+        self.field_covariance: FieldCovariance | None = (
+            FieldCovariance(sampler, kriging.field_covariance) if kriging.field.any() else None
+        )
         multiples = _feasible(survey, physics, problem, kriging, self.field)
         self.regional: Array = survey.assumed + multiples @ survey.regionals
         self.rough = kriging.roughness > _ROUGH
@@ -129,8 +134,8 @@ class Calibration:
 
         offsets = kriging.offsets[count:]
         self.shares = np.sqrt(np.maximum(kriging.covariance.diagonal()[count:], 0))
-        self.deviations = self.shares * survey.doubts
-        changes = dict(zip(survey.fitted, offsets * survey.doubts, strict=True))
+        self.deviations = self.shares * survey.prior_deviations
+        changes = dict(zip(survey.fitted, offsets * survey.prior_deviations, strict=True))
         self.physics: Physics = replace(
             physics,
             scale=math.exp(changes.get("density", 0)),
@@ -185,30 +190,31 @@ def _linearize(
     H, errors = coarse.sampler(points).toarray(), known.errors[survey.compared]
     # The change in the gravity and in every depth, and the offset from the prior's mean.
     columns = [(mean @ row, 0.0, 0.0) for row in survey.regionals]
-    for name, doubt in zip(survey.fitted, survey.doubts, strict=True):
+    for name, deviation in zip(survey.fitted, survey.prior_deviations, strict=True):
         if name == "density":
-            columns.append((doubt * (mean @ local), 0, math.log(physics.scale) / doubt))
+            columns.append((deviation * (mean @ local), 0, math.log(physics.scale) / deviation))
         else:
             slope = (J - model.jacobian(model.x0)).sum(axis=1)
             offset = physics.reference - survey.given.reference
-            columns.append((doubt * slope, doubt, offset / doubt))
+            columns.append((deviation * slope, deviation, offset / deviation))
+    expected = layout.sampler(points) @ depth
     return Linearized(
-        coarse.centres,
-        max(coarse.steps),
-        relief,
-        J,
-        H,
-        J @ relief + mean @ (survey.anomaly - survey.assumed - local),
-        H @ relief + known.depths[survey.compared] - layout.sampler(points) @ depth,
-        layout.sampler(points) @ depth,
-        sigma**2 / np.diff(mean.indptr),
-        errors**2,
-        known.exact or bool(errors.all()),
-        mean @ coarse.sampler(layout.stations),
-        survey.differencer,
-        np.reshape([own[0] for own in columns], (-1, len(J))).T,
-        np.tile([own[1] for own in columns], (len(H), 1)),
-        np.array([own[2] for own in columns]),
-        mean @ (regional - survey.assumed),
-        mean @ (survey.anomaly - regional) * ("density" not in survey.fitted),
+        centres=coarse.centres,
+        step=max(coarse.steps),
+        relief=relief,
+        J=J,
+        H=H,
+        gravity=J @ relief + mean @ (survey.anomaly - survey.assumed - local),
+        depths=H @ relief + known.depths[survey.compared] - expected,
+        expected=expected,
+        noise=sigma**2 / np.diff(mean.indptr),
+        errors=errors**2,
+        stated=known.exact or bool(errors.all()),
+        to_stations=mean @ coarse.sampler(layout.stations),
+        differencer=survey.differencer,
+        B=np.reshape([own[0] for own in columns], (-1, len(J))).T,
+        D=np.tile([own[1] for own in columns], (len(H), 1)),
+        offsets=np.array([own[2] for own in columns]),
+        regional=mean @ (regional - survey.assumed),
+        anomaly=mean @ (survey.anomaly - regional) * ("density" not in survey.fitted),
     )

@@ -9,6 +9,8 @@ import numpy as np
 
 from regtrust._base.arrays import Array, finite_array, number
 
+_GRAMS = 5.0  # Rocks differ by less in g/cm³, and by far more in kg/m³.
+
 
 def parse_density(density: Any, decay: float | None, deep: float | None) -> Any:
     """A number, or a function of depth that pickles."""
@@ -23,7 +25,7 @@ def parse_density(density: Any, decay: float | None, deep: float | None) -> Any:
     density = number(density, "--density")
     if density == 0 and not deep:
         raise ValueError("--density is 0, which gives no anomaly")
-    if abs(density) < 5 and not deep:
+    if abs(density) < _GRAMS and not deep:
         raise ValueError(f"--density is {density:g}, which looks like g/cm³; give it in kg/m³")
     if decay is None:
         return density

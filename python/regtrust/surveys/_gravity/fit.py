@@ -20,7 +20,7 @@ from regtrust.surveys._gravity.calibration import Alone, Calibration, Survey
 from regtrust.surveys._gravity.known import Known
 from regtrust.surveys._gravity.layout import Layout
 from regtrust.surveys._gravity.physics import Physics
-from regtrust.surveys._gravity.regional import Regional
+from regtrust.surveys._gravity.regional import Regional, scaled_to_range
 
 _PASSES = 8  # Of calibration. Most surveys need one or two, and a fitted density four.
 # An exact depth counts as much as this many times the thickness of slab that one datum resolves.
@@ -30,6 +30,9 @@ _PATTERNED, _CLEARLY = 0.3, 3.0
 _BETTER = 0.7  # Of a misfit. Freedom alone, as in a rougher smooth fit, gains less.
 _LOWER = 0.9  # Of the noise. Its estimate from a profile scatters by so much.
 _FAR_BETTER = 0.5  # Of the noise. Steps gain less by fitting a few stations that are noisier.
+# Of the anomaly's range. A body attracts about so much at the edge of a survey that spans it, so
+# the data may move the regional field this far from what was assumed.
+_REGIONAL_ERROR = 0.03
 
 
 class Fit(NamedTuple):
@@ -66,20 +69,28 @@ class Job:
         physics, norm = self.physics, "blocky" if self.norm == "blocky" else "smooth"
         slab = physics.slab(self.layout)
         assumed = self.regional.of_least_relief(self.anomaly, slab, physics.reference)
+        if self.known:
+            return self._calibrated(self.known, assumed, norm)
         alone = self._solver(physics, assumed)
-        if not self.known and self.regional.kind == "none":
+        if self.regional.kind == "none":
             return self._final(alone)
-        fit = self._final(alone) if self._chooses and not self.known else alone(norm=norm)
-        level = self._level(fit)
-        if not self.known:
-            solver, faulted = self._solver(physics, assumed, level), fit.result.kind == "blocky"
-            return solver(sigma=self.sigma, norm="blocky") if faulted else self._final(solver)
+        fit = self._final(alone) if self._chooses else alone(norm=norm)
+        solver = self._solver(physics, assumed, self._level(fit))
+        if fit.result.kind == "blocky":
+            return solver(sigma=self.sigma, norm="blocky")
+        return self._final(solver)
 
+    def _calibrated(self, known: Known, assumed: Array, norm: str) -> Fit:
+        """Fits and calibrations by turns, from the `assumed` regional field and this `norm`."""
+        alone = self._solver(self.physics, assumed)
+        fit = alone(norm=norm)
+        level = self._level(fit)
         survey = Survey(
-            self.layout, self.anomaly, self.regional, assumed, physics, self.known, self.fitted
+            self.layout, self.anomaly, self.regional, assumed, self.physics, known, self.fitted
         )
         found = Calibration(survey, self._alone(fit, level), None)
-        # Under a rough field, no edge is evidence of a fault.
+        # Under a rough field, no edge is evidence of a fault. The search for one would then take
+        # several times as long as the smooth fit, which is why that is made first.
         if (
             self._chooses
             and not found.rough
@@ -120,9 +131,9 @@ class Job:
         """With a `level` of noise, the background may move, and any known depths are data."""
         model, count = physics.model(self.layout), self.anomaly.size
         points, depths, weights = self.layout.stations[:, :0], np.zeros(0), None
-        field, doubt = np.zeros(count), None
+        field, covariance = np.zeros(count), None
         if self.known and calibration and level:
-            field, doubt = calibration.field, calibration.doubt if free else None
+            field, covariance = calibration.field, calibration.field_covariance if free else None
             points, depths, errors = self.known.points, self.known.depths, calibration.errors
             if self.known.exact:
                 points, depths = self.known.by_cell(self.layout)
@@ -130,7 +141,8 @@ class Job:
             least = level / (_EXACT * abs(physics.slab(self.layout)))
             weights = np.append(np.ones(count), level / np.maximum(errors, least))
         basis = self.regional.basis[: None if level and free else 0]
-        background = Background(level or 1.0, basis, self.regional.doubt(self.anomaly), doubt)
+        deviation = scaled_to_range(_REGIONAL_ERROR, self.anomaly)
+        background = Background(level or 1.0, basis, deviation, covariance)
         surveyed = Surveyed(model, background.whitened, self.layout.sampler(points))
         rest = self.anomaly - regional - field
         data = np.append(background.whitened(rest), depths)
@@ -140,7 +152,7 @@ class Job:
                 surveyed, data, weights=weights, noise="white", progress=self.progress, **options
             )
             worse = level and (result.sigma * _BETTER > level or not result.success)
-            if worse and (doubt or len(basis)):
+            if worse and (covariance or len(basis)):
                 # The background has grown with the noise, and taken a part of the body for its own.
                 return self._solver(physics, regional, level, calibration, False)(**options)
             local = model(result.x)

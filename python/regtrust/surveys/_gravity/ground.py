@@ -43,7 +43,7 @@ class Ground:
         found, apart = self.elevations[nearest], distances > _ON_NODE * self.step
         if (
             apart.any()
-            and np.linalg.matrix_rank(self.points - self.points[:, :1], self.step / 100) > 1
+            and np.linalg.matrix_rank(self.points - self.points[:, :1], _ON_NODE * self.step) > 1
         ):
             corner = self.points.min(axis=1)
             linear = griddata(self.points.T - corner, self.elevations, points.T[apart] - corner)

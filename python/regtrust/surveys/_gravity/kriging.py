@@ -30,7 +30,7 @@ _SHORTEST = 0.3  # In cells. Such a field is all but white.
 _SLIGHT = 0.1  # Of the median relief at the holes. One that is off by less is not worth naming.
 _SHALLOW = 0.1  # Of the error of the deepest hole. Even one at the surface has some.
 _FINEST = 1e-3  # Of the relief and of its anomaly. Coarse cells and a linearization hold no better.
-_IGNORED = 1e4  # Times the variance of the relief.
+_IGNORED = 1e4  # Times the variance of the relief: an error that leaves a suspect depth no say.
 
 
 @dataclass(frozen=True)
@@ -108,9 +108,9 @@ class Kriging:
         self.relief = alone - moves @ problem.offsets + cross @ pulls
 
         # The depths differ from the relief by a constant, which H passes on unchanged.
-        moves = moves + problem.D[0]
+        self._moves = moves + problem.D[0]
         self._H, self._errors, self._spread = H, errors, spread
-        self._doubts = false @ np.tensordot(possible, fields, 1) @ false.T + moves @ moves.T
+        self._false, self._possible_field = false, np.tensordot(possible, fields, 1)
 
     def _error_kinds(self, depths: Array) -> Array:
         """The largest that they may be: all alike, or growing with depth."""
@@ -129,7 +129,8 @@ class Kriging:
             known = variances.inverse(rows @ self._H.T + self._errors)[0] @ rows
             return covariance.diagonal() - (rows * known).sum(axis=0)
 
-        return np.maximum(left(self._spread + self._doubts) - left(self._spread), 0)
+        added = self._false @ self._possible_field @ self._false.T + self._moves @ self._moves.T
+        return np.maximum(left(self._spread + added) - left(self._spread), 0)
 
 
 def _kernels(problem: Linearized) -> tuple[Array, Array]:
@@ -153,8 +154,8 @@ def _fields(
     wrong density, leaves a field of just one shape.
     """
     fields = np.cumsum(kernels, 0) / np.arange(1, len(kernels) + 1)[:, None, None]
-    steps = (problem.differencer @ problem.to_stations).toarray()
-    own = np.maximum((steps @ fields * steps).sum(axis=2), 1e-300)
+    steps = problem.differencer @ problem.to_stations
+    own = np.maximum([(steps * (steps @ field)).sum(axis=1) for field in fields], 1e-300)
     shown = (problem.differencer @ (problem.gravity - problem.regional)) ** 2
     sizes = np.minimum(anomaly, variances.typical(shown / own))
     S, level = problem.to_stations, relief * np.mean(problem.J.sum(axis=1) ** 2)

@@ -12,9 +12,14 @@ from regtrust._base.arrays import Array
 from regtrust._base.lazy import lazy
 
 KINDS = ("none", "constant", "plane")
-# Of the anomaly's range. A body attracts about so much at the edge of a survey that spans it, so
-# the data may move the field this far from what was assumed.
-_DOUBT = 0.03
+# The linear program takes the stations with least room, and a spread of the rest to keep it
+# bounded. Any that it misses are met afterwards by a shift of the level.
+_TIGHTEST, _SPREAD = 20_000, 1000
+
+
+def scaled_to_range(unit: Any, anomaly: Array) -> Any:
+    """Times the factor that gives a row of `Regional.basis` the anomaly's range for its RMS."""
+    return unit * float(np.ptp(anomaly)) * math.sqrt(anomaly.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +57,12 @@ class Regional:
         if self.kind == "none" or room.min() >= 0:
             return fitted
         rows = self.basis * math.sqrt(room.size)
-        binding = room < np.quantile(room, min(1.0, 20_000 / room.size)) + np.ptp(room) * 1e-9
+        binding = room < np.quantile(room, min(1.0, _TIGHTEST / room.size)) + np.ptp(room) * 1e-9
         binding[rows.argmin(axis=1)] = binding[rows.argmax(axis=1)] = True
-        binding[:: 1 + room.size // 1000] = True
+        binding[:: 1 + room.size // _SPREAD] = True
         found = linprog(-rows.mean(axis=1), rows.T[binding], room[binding], bounds=(None, None))
         shift = found.x @ rows if found.success else np.zeros(room.size)
         return fitted + sign * (shift + min((room - shift).min(), 0))
-
-    def doubt(self, anomaly: Array) -> float:
-        """The standard deviation of the multiple of each row of `basis`."""
-        return _DOUBT * float(np.ptp(anomaly)) * math.sqrt(anomaly.size)
 
     def report(self, field: Array) -> dict[str, Any]:
         mean, *slopes = np.linalg.lstsq(self._terms.T, field)[0].tolist()

@@ -18,11 +18,12 @@ _ADVICE = (
     "Check --density, --reference-depth, --regional and --edges, and that --sigma is not too low."
 )
 _RUNS_OFF = 0.4  # Of the greatest relief, at an edge. A basin's flank stays below it.
+_VISIBLE = 5.0  # Deviations of the noise. Relief whose slab attracts less may be only noise.
 _NEAR = 2  # Cells. Further from a station, the relief is only the prior's.
 _CONFLICT = 0.05  # Of the greatest relief. Few logs are so far off.
 _MOSTLY = 0.25  # Of the body's anomaly: as much as a density that is plainly wrong gives.
 _WIDEST = 500e3  # Metres. A sheet so wide attracts 2% more on the globe than on a plane.
-_OPEN = 0.5  # Of a setting's doubt. If more remains, its start has had as much say as the data.
+_OPEN = 0.5  # Of a setting's prior deviation. If more remains, its start has had a large say.
 
 
 def summarize(outcome: Outcome) -> dict[str, Any]:
@@ -61,9 +62,9 @@ def summarize(outcome: Outcome) -> dict[str, Any]:
             "bias": float(misfits.mean()),
             "count": misfits.size,
         }
-    own = list(_cautions(outcome))
-    for caution in own:
-        warnings.warn(caution, stacklevel=5)
+    own = list(_warnings(outcome))
+    for message in own:
+        warnings.warn(message, stacklevel=5)
     read = [
         text for other in (outcome.known, outcome.check) if other for text in other.table.warnings
     ]
@@ -148,7 +149,7 @@ def _conflicts(outcome: Outcome, known: Known, calibration: Calibration) -> Iter
         )
 
 
-def _cautions(outcome: Outcome) -> Iterator[str]:
+def _warnings(outcome: Outcome) -> Iterator[str]:
     from scipy.ndimage import maximum_filter
 
     fit, layout, known = outcome.fit, outcome.layout, outcome.known
@@ -180,7 +181,7 @@ def _cautions(outcome: Outcome) -> Iterator[str]:
     relief = np.abs(fit.result.x - fit.physics.reference) * maximum_filter(surveyed, 2 * _NEAR + 1)
     edge = max(relief.take([0, -1], axis).max() for axis in range(relief.ndim))
     cut = fit.physics.edges == "finite" and edge > _RUNS_OFF * relief.max()
-    if cut and edge * abs(fit.physics.slab(layout)) > 5 * fit.result.sigma:
+    if cut and edge * abs(fit.physics.slab(layout)) > _VISIBLE * fit.result.sigma:
         yield (
             f"the body runs off the survey, with {edge:,.0f} m of relief at an edge, and cutting "
             "it off there exaggerates that; give --edges extend, or a --margin"
