@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from regtrust._io import formats
+from regtrust._io import formats, numbers
 from regtrust._io.grids import netcdf
 from regtrust._io.grids.grid import Grid, Request
 from regtrust._io.table import Table
@@ -30,7 +30,10 @@ def read(source: Any, request: Request) -> Table | Grid:
     return formats.read(path, request)
 
 
-def read_table(source: Any) -> Table:
+def read_table(source: Any, nodata: Any = None) -> Table:
+    """A source that may not be a grid, with the codes of --nodata."""
+    codes = numbers.codes_of_flag(nodata)
     found = read(source, Request(most_nodes=0))
     assert isinstance(found, Table)
+    found.no_data = codes
     return found

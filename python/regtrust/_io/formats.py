@@ -13,8 +13,8 @@ from regtrust._io.grids import ascii, gxf, netcdf, oasis, raster
 from regtrust._io.grids.grid import Grid, Request
 from regtrust._io.table import Table
 
-MOST_TABLE_BYTES = 10**9
-_HEAD_BYTES = 1 << 14
+_MOST_TABLE_BYTES = 10**9
+_HEAD_BYTES = 1 << 14  # Enough to reach the labels of a text grid, past its comments.
 _CONVERT = "convert it to GeoTIFF, as gdal_translate does"
 _EXPORT = "export it as CSV"
 _BINARY = {
@@ -54,7 +54,7 @@ def read(path: Path, request: Request) -> Grid | Table:
         request.refuse_if_unwanted(path)
         return reader(path, request)
     _refuse_by_name(path, head, start)
-    if path.stat().st_size > MOST_TABLE_BYTES:
+    if path.stat().st_size > _MOST_TABLE_BYTES:
         raise ValueError(f"{path} is over the limit of 1 GB for a table; split it")
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return excel.read(path, legacy=not head.startswith(b"PK"))

@@ -14,7 +14,7 @@ BLANKS = frozenset(
     ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?", "nd", "<na>"]
 )
 _NO_DATA = (-999, -999.25, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
-_SMALLEST_CODE = 999
+_SMALLEST_CODE = 999  # A smaller one, such as 0 or -99, may well be a position.
 _FEWEST_OTHERS = 4  # Values, to show what is usual.
 _SINGLE_PRECISION = 1e-7  # A grid may hold a code in 32 bits.
 _SPELLING = str.maketrans(
@@ -35,9 +35,13 @@ def looks_numeric(field: str) -> bool:
     return len(field) < 40 and bool(_NUMBER.fullmatch(_respell(field)))
 
 
+def to_float(word: str) -> float:
+    return float(word.replace(",", ".").replace("−", "-"))
+
+
 def is_float(word: str) -> bool:
     try:
-        float(word.replace(",", ".").replace("−", "-"))
+        to_float(word)
     except ValueError:
         return False
     return True

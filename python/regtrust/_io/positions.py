@@ -15,6 +15,7 @@ from regtrust._io.table import Table
 from regtrust._io.units import Unit
 
 FLAGS = ("--x", "--y", "--coordinates")
+_ANGULAR = headers.LONGITUDE | headers.LATITUDE
 _PAIRS = (
     (headers.EASTING, headers.NORTHING),
     ({"x"}, {"y"}),
@@ -59,7 +60,7 @@ def find_columns(table: Table, x: Any = None, y: Any = None, taken: Any = ()) ->
         alone = (
             headers.DISTANCE | {"x"},
             headers.EASTING | headers.NORTHING,
-            headers.LONGITUDE | headers.LATITUDE,
+            _ANGULAR,
         )
         first = next((k for words in alone if (k := named(words, "--x")) is not None), None)
     if first is None and second is not None:
@@ -67,6 +68,14 @@ def find_columns(table: Table, x: Any = None, y: Any = None, taken: Any = ()) ->
             f"name the column of x in {table.name} with --x; its columns are {table.listing()}"
         )
     return [k for k in (first, second) if k is not None]
+
+
+def find_columns_beside(table: Table, value: int | None) -> tuple[list[int], int | None]:
+    """Those of the position, and that of the value, which is the last if none has a name."""
+    where, numeric = find_columns(table, taken=[value]), table.numeric_columns()
+    if not any(h.text for h in table.headings) and len(numeric) in (2, 3):
+        return numeric[:-1], numeric[-1]
+    return where, value
 
 
 def read(table: Table, columns: list[int], unit: Unit | None, measured: list[int]) -> Positions:
@@ -113,9 +122,8 @@ def read_beside(table: Table, columns: list[int], survey: Frame) -> Positions:
 
 
 def _states_unit(table: Table, columns: list[int]) -> bool:
-    angular = headers.LONGITUDE | headers.LATITUDE
     headings = [table.headings[k] for k in columns]
-    return table.crs is not None or any(h.unit or h.means(angular) for h in headings)
+    return table.crs is not None or any(h.unit or h.means(_ANGULAR) for h in headings)
 
 
 def _units(table: Table, columns: list[int], unit: Unit | None) -> tuple[bool, list[float], Any]:
@@ -130,11 +138,10 @@ def _units(table: Table, columns: list[int], unit: Unit | None) -> tuple[bool, l
             f"{table.name} has a coordinate system that pyproj does not know, {str(given)[:60]!r}; "
             + table.remedy("--coordinates", "to do without it, give {}", "save it with another")
         )
-    angular = headers.LONGITUDE | headers.LATITUDE
     if unit:
         degrees, factors = unit.kind == units.ANGLE, [unit.factor] * len(columns)
     else:
-        degrees = any(h.kind == units.ANGLE or (h.means(angular) and not h.unit) for h in headings)
+        degrees = any(h.kind == units.ANGLE or (h.means(_ANGULAR) and not h.unit) for h in headings)
         degrees |= bool(crs and crs.is_geographic) and not any(h.unit for h in headings)
         # People write a unit once for a pair of columns. Programs write one per axis of a grid.
         stating = [k for k in columns if table.headings[k].unit]

@@ -144,6 +144,11 @@ class Table:
             )
         return heading.unit.factor
 
+    def lengths(self, column: int) -> Array:
+        """A column of depths or elevations, in metres."""
+        values = self.values(column, measured=True, keep_zero=True)
+        return values * self.factor(column, units.LENGTH)
+
     def values(
         self, column: int, *, measured: bool = False, degrees: bool = False, keep_zero: bool = False
     ) -> Array:

@@ -27,7 +27,7 @@ _LINE_MARKER = re.compile(
 # Wide spaces separate fields, except between the thousands of a number.
 _WIDE_SPACE = re.compile(r"(?<!\d)[^\S \t]|[^\S \t](?!\d{3}(?!\d))")
 _DELIMITERS = ("\t", ";", ",", "|", None)  # None is any white space.
-_SAMPLE = 100
+_SAMPLE = 100  # Lines, from all over the file: enough that a few damaged ones decide nothing.
 _MOST_COLUMNS, _LONGEST_LINE = 2000, 100_000  # No survey comes near them; a matrix of values may.
 _UBC_COLUMNS = ("easting", "northing", "altitude", "gravity", "error")
 

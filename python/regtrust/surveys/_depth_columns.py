@@ -12,17 +12,16 @@ _TOPS = frozenset(["collar", "ground", "wellhead", "kb"])
 def depth_columns(table: Table, flag: str) -> tuple[list[int], int, bool]:
     """Those of the position and of the depth, and whether that is an elevation."""
     column = table.only(lambda h: h.means({"depth", "thickness"}))
-    is_elevation = (
-        column is None and (column := table.only(lambda h: h.means(ELEVATION))) is not None
-    )
+    is_elevation = False
+    if column is None:
+        column = table.only(lambda h: h.means(ELEVATION))
+        is_elevation = column is not None
     if is_elevation and column is not None and table.headings[column].means(_TOPS):
         raise ValueError(
             f"{table.label(column)!r} in {table.name} seems to be the top of each hole; name the "
             "interface's column depth or elevation, and leave that one out"
         )
-    where, numeric = positions.find_columns(table, taken=[column]), table.numeric_columns()
-    if not any(h.text for h in table.headings) and len(numeric) in (2, 3):
-        *where, column = numeric
+    where, column = positions.find_columns_beside(table, column)
     if column is None or not where:
         raise ValueError(
             f"{flag} needs columns named for the position and for depth or elevation, but "

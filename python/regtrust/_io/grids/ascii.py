@@ -28,10 +28,6 @@ def head_lines(path: Path) -> list[str]:
         return decoding.decode(file.read(1 << 16)).splitlines()
 
 
-def number(word: str) -> float:
-    return float(word.replace(",", ".").replace("−", "-"))
-
-
 def read_values(path: Path, lines: list[str], skip: int, shape: tuple[int, int]) -> Array:
     """Exactly as many numbers as the header promises, after `skip` words."""
     content = "\n".join(lines).replace(",", ".").replace("−", "-")
@@ -61,7 +57,10 @@ def read_surfer(path: Path, request: Request) -> Grid:
     """DSAA, the counts, three ranges, then the rows from south to north."""
     head = " ".join(head_lines(path)).split()
     try:
-        shape, (west, east, south, north) = (int(head[2]), int(head[1])), map(number, head[3:7])
+        shape, (west, east, south, north) = (
+            (int(head[2]), int(head[1])),
+            map(numbers.to_float, head[3:7]),
+        )
     except (ValueError, IndexError):
         raise ValueError(
             f"the header of the Surfer grid {path}, lines 2 to 5, is damaged"
@@ -81,14 +80,14 @@ def read_esri(path: Path, request: Request) -> Grid:
         header[match[1].lower()] = match[2]
     try:
         shape = int(header["nrows"]), int(header["ncols"])
-        dx, dy = (number(header.get(key) or header["cellsize"]) for key in ("dx", "dy"))
+        dx, dy = (numbers.to_float(header.get(key) or header["cellsize"]) for key in ("dx", "dy"))
         west, south = (
-            number(header[f"{axis}llcenter"])
+            numbers.to_float(header[f"{axis}llcenter"])
             if f"{axis}llcenter" in header
-            else number(header[f"{axis}llcorner"]) + step / 2
+            else numbers.to_float(header[f"{axis}llcorner"]) + step / 2
             for axis, step in (("x", dx), ("y", dy))
         )
-        blank = number(header.get("nodata_value", "nan"))
+        blank = numbers.to_float(header.get("nodata_value", "nan"))
     except (KeyError, ValueError) as error:
         raise ValueError(f"the header of the ESRI grid {path} is damaged, at {error}") from None
     request.check_size(path, shape)

@@ -93,7 +93,7 @@ def values(variable: Any, ranged: bool = True) -> Array:
     return np.where(blank | np.isnan(numbers.blank_codes(packed, codes)), np.nan, found)
 
 
-def cautions(name: str, dataset: Any, key: Any) -> Iterator[str]:
+def warnings_of(name: str, dataset: Any, key: Any) -> Iterator[str]:
     """What the attributes of this variable leave in doubt."""
     variable = dataset[key]
     if variable.dtype.kind in "iuf" and {"valid_range", "valid_min", "valid_max"} & {

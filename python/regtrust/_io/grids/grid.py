@@ -13,6 +13,7 @@ from regtrust._io.headers import ANOMALY, Heading
 from regtrust._io.table import Table
 
 MOST_NODES = 4_000_000
+MOST_NODES_TO_THIN = 25 * MOST_NODES  # Such a grid is read whole first, which takes 800 MB.
 PLAIN = (Heading("x"), Heading("y"), Heading("value"))
 
 
@@ -55,7 +56,7 @@ class Grid:
     layers: list[Array]  # Each of shape (y, x); the first is the data.
     headings: list[Heading]  # Of x, y and each layer.
     crs: Any = None  # Anything that `frames.coordinate_system` takes.
-    cautions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def regular(
@@ -86,9 +87,15 @@ class Grid:
         """Whether it covers an area with nodes in rows and columns."""
         return self.x.ndim == 1 and min(self.layers[0].shape) > 1
 
-    def thinned(self, step: int) -> Grid:
+    @property
+    def stride(self) -> int:
+        """The least that keeps it within `MOST_NODES`, along each axis."""
+        return math.ceil(math.sqrt(self.layers[0].size / MOST_NODES))
+
+    def thinned(self) -> Grid:
         x, y, *layers = (
-            own[(slice(None, None, step),) * own.ndim] for own in (self.x, self.y, *self.layers)
+            own[(slice(None, None, self.stride),) * own.ndim]
+            for own in (self.x, self.y, *self.layers)
         )
         return replace(self, x=x, y=y, layers=layers)
 
@@ -96,6 +103,6 @@ class Grid:
         nodes = np.meshgrid(self.x, self.y) if self.x.ndim == 1 else (self.x, self.y)
         columns = [*nodes, *self.layers]
         table = Table.from_columns(self.name, self.headings, columns, "node", self.crs)
-        for caution in self.cautions:
-            table.warn(caution)
+        for message in self.warnings:
+            table.warn(message)
         return table

@@ -44,7 +44,7 @@ def read(path: Path, request: Request) -> Grid:
 
     def value(label: str, default: str = "", place: int = 0) -> float:
         try:
-            return ascii.number(fields(label, default)[place])
+            return numbers.to_float(fields(label, default)[place])
         except (ValueError, IndexError):
             raise ValueError(f"#{label} of the GXF grid {path} is missing or damaged") from None
 

@@ -67,8 +67,8 @@ def from_xarray(source: Any, name: str, request: Request) -> Grid | Table:
     crs = cf.coordinate_system(dataset, [dataset[key] for key in lists], place)
     table = Table.from_columns(name, [headings[key] for key in lists], columns, "row", crs)
     for key in (own for own in lists if not headings[own].means(headers.PLACES)):
-        for caution in cf.cautions(name, dataset, key):
-            table.warn(caution)
+        for message in cf.warnings_of(name, dataset, key):
+            table.warn(message)
     return table
 
 
@@ -112,7 +112,7 @@ def _grid(
         [np.broadcast_to(values(k), shape) for k in keys],
         [headings[k] for k in (east, north, *keys)],
         cf.coordinate_system(dataset, [data], headings[east]),
-        tuple(cf.cautions(name, dataset, key)),
+        tuple(cf.warnings_of(name, dataset, key)),
     )
 
 

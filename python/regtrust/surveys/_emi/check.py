@@ -9,7 +9,6 @@ import numpy as np
 
 from regtrust import _io
 from regtrust._base.arrays import Array
-from regtrust._io import numbers, units
 from regtrust.surveys._depth_columns import depth_columns
 from regtrust.surveys._emi.coverage import Area, Transect, sampled
 from regtrust.surveys._emi.layers import Layers
@@ -53,13 +52,10 @@ class Checks:
 
 def read_checks(source: Any, soundings: Soundings, nodata: Any = None) -> Checks:
     """The known depths within the survey. Its warnings join those of the soundings."""
-    table, plan = _io.read_table(source), Plan.of(soundings)
-    table.no_data = numbers.codes_of_flag(nodata)
+    table, plan = _io.read_table(source, nodata), Plan.of(soundings)
     where, column, is_elevation = depth_columns(table, "--check")
     points = locate(table, where, soundings, plan, "--check")
-    depths = table.values(column, measured=True, keep_zero=True) * table.factor(
-        column, units.LENGTH
-    )
+    depths = table.lengths(column)
     ground = soundings.elevation if is_elevation else np.zeros(soundings.x.size)
     if ground is None or not np.isfinite(ground).any():
         raise ValueError(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ from regtrust import _io
 from regtrust._base.arrays import Array
 from regtrust._io import numbers, positions, units
 from regtrust._io.frames import Frame
-from regtrust._io.grids.grid import MOST_NODES, Grid, Request
+from regtrust._io.grids.grid import MOST_NODES_TO_THIN, Grid, Request
 from regtrust._io.table import Table
 from regtrust.surveys._depth_columns import ELEVATION
 from regtrust.surveys._geometry import Line
@@ -95,14 +94,10 @@ def read_ground(source: Any, frame: Frame, layout: Layout, nodata: Any) -> Groun
 
 def _open(source: Any) -> tuple[Table, list[int], int]:
     """With the columns of the position and of the elevation."""
-    found = _io.read(source, Request(None, 25 * MOST_NODES, _NAMES, flags=()))
+    found = _io.read(source, Request(None, MOST_NODES_TO_THIN, _NAMES, flags=()))
     if isinstance(found, Grid):
-        step = math.ceil(math.sqrt(found.layers[0].size / MOST_NODES))
-        return found.thinned(step).to_table(), [0, 1], 2
-    column = found.only(lambda h: h.means(_NAMES))
-    where, numeric = positions.find_columns(found, taken=[column]), found.numeric_columns()
-    if not any(h.text for h in found.headings) and len(numeric) in (2, 3):
-        *where, column = numeric
+        return found.thinned().to_table(), [0, 1], 2
+    where, column = positions.find_columns_beside(found, found.only(lambda h: h.means(_NAMES)))
     if column is None or not where:
         raise ValueError(
             "--dem needs a grid, or columns named for the position and the elevation, but "

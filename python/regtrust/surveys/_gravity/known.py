@@ -9,7 +9,7 @@ import numpy as np
 
 from regtrust import _io
 from regtrust._base.arrays import Array
-from regtrust._io import numbers, positions, units
+from regtrust._io import positions, units
 from regtrust._io.frames import Frame
 from regtrust._io.table import Table
 from regtrust.surveys._depth_columns import depth_columns
@@ -56,12 +56,10 @@ class Reader:
 
     def read(self, source: Any, flag: str, reach: float, error: float | None = None) -> Known:
         """Those within `reach` of the cells. `error` is for any that have none in the table."""
-        table, layout = _io.read_table(source), self.layout
-        table.no_data = numbers.codes_of_flag(self.nodata)
+        table, layout = _io.read_table(source, self.nodata), self.layout
         where, column, is_elevation = depth_columns(table, flag)
         points, offsets = self._points(table, where)
-        depths = table.values(column, measured=True, keep_zero=True)
-        depths *= table.factor(column, units.LENGTH)
+        depths = table.lengths(column)
         errors = _errors(table, column, where, is_elevation)
         near = (layout.beyond(points) <= reach) & (offsets <= layout.width)
         rows = np.flatnonzero(near & np.isfinite(depths))

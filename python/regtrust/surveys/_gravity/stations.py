@@ -11,11 +11,10 @@ from regtrust import _io
 from regtrust._base.arrays import Array
 from regtrust._io import frames, headers, numbers, positions, units
 from regtrust._io.frames import Frame
-from regtrust._io.grids.grid import MOST_NODES, Grid, Request
+from regtrust._io.grids.grid import MOST_NODES, MOST_NODES_TO_THIN, Grid, Request
 from regtrust._io.table import Table
 from regtrust.surveys._gravity import plausibility
 
-_MOST_NODES_TO_THIN = 25 * MOST_NODES
 _COLUMN_FLAGS = {"height": "--height-column", "elevation": "--elevation", "value": "--value"}
 
 
@@ -32,7 +31,7 @@ class Flags:
     unit: str | None = None
     nodata: Any = None
     has_height: bool = False  # Whether one height is given for all.
-    thin: bool = False
+    thin: bool = False  # Whether a grid past the limit may keep only some of its nodes.
 
 
 @dataclass
@@ -115,13 +114,10 @@ def read_stations(source: Any, flags: Flags) -> Stations:
 def _open(source: Any, flags: Flags) -> tuple[Table, Grid | None]:
     """A grid past the limit, which --cell-size lets in, keeps every few of its nodes."""
     codes = numbers.codes_of_flag(flags.nodata)
-    found = _io.read(
-        source, Request(flags.value, _MOST_NODES_TO_THIN if flags.thin else MOST_NODES)
-    )
+    found = _io.read(source, Request(flags.value, MOST_NODES_TO_THIN if flags.thin else MOST_NODES))
     grid = None
     if isinstance(found, Grid):
-        step = int(np.ceil(np.sqrt(found.layers[0].size / MOST_NODES)))
-        grid = found.thinned(step)
+        step, grid = found.stride, found.thinned()
         found = grid.to_table()
         if step > 1:
             found.warn(f"{grid.name} is so large that one node in {step} is used along each axis")

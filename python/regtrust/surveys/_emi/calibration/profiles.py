@@ -11,7 +11,7 @@ import numpy as np
 
 from regtrust import _io
 from regtrust._base.arrays import Array
-from regtrust._io import numbers, positions, units
+from regtrust._io import positions, units
 from regtrust._io.headers import Heading
 from regtrust._io.table import Table
 from regtrust.surveys._emi.plan import Plan, distinct, locate
@@ -48,8 +48,7 @@ class Profiles:
 
 
 def read_profiles(source: Any, soundings: Soundings, plan: Plan, nodata: Any) -> Profiles:
-    table = _io.read_table(source)
-    table.no_data = numbers.codes_of_flag(nodata)
+    table = _io.read_table(source, nodata)
     depths = _depths_in_headings(table)
     profiles = (
         _by_row(table, depths, soundings, plan) if depths else _by_cell(table, soundings, plan)

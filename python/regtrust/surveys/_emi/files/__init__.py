@@ -8,7 +8,7 @@ import numpy as np
 
 from regtrust import _io
 from regtrust._base.arrays import Array
-from regtrust._io import numbers, positions
+from regtrust._io import positions
 from regtrust._io.table import Table
 from regtrust.surveys._emi.files import instruments, joining
 from regtrust.surveys._emi.files.channels import Channels, find_channels, select_channels
@@ -43,7 +43,7 @@ def read_soundings(
 ) -> Soundings:
     """From a path or a DataFrame, or a list of them. The rest are flags."""
     given, unit = reading_of_flag(reading), positions.unit_of_flag(coordinates)
-    tables = _tables(source, numbers.codes_of_flag(nodata))
+    tables = _tables(source, nodata)
     found = find_channels(tables, instrument, orientation, frequency, height, channel)
     chosen = found if coils is None else select_channels(tables, found, coils)
     reading, reading_from = definition(given, [c for own in chosen for c in own.values()])
@@ -100,13 +100,13 @@ def read_soundings(
     )
 
 
-def _tables(source: Any, no_data: tuple[float, ...]) -> list[Table]:
+def _tables(source: Any, nodata: Any) -> list[Table]:
     sources = source if isinstance(source, list | tuple) else [source]
     if not sources:
         raise ValueError("the list of files is empty")
-    tables = [_io.read_table(own) for own in sources]
+    tables = [_io.read_table(own, nodata) for own in sources]
     for number, (table, own) in enumerate(zip(tables, sources, strict=True), 1):
-        table.lenient, table.no_data, table.flags = True, no_data, positions.FLAGS
+        table.lenient, table.flags = True, positions.FLAGS
         if len(tables) > 1 and hasattr(own, "iloc"):
             table.name = f"table {number}"
     return tables

@@ -71,8 +71,7 @@ def read_elevation(table: Table, taken: list[int]) -> Array:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                values = aside.values(found[0], measured=True, keep_zero=True)
-                return values * aside.factor(found[0], units.LENGTH)
+                return aside.lengths(found[0])
         except ValueError:
             pass
     return np.full(len(table.lines), np.nan)
