@@ -3,12 +3,14 @@
 import json
 import re
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from helpers import METHODS
+from regtrust.surveys._messages import retold
 from survey_files import TABLE, geotiff, grid
 
 ARGUMENTS = re.compile(
@@ -93,3 +95,18 @@ def test_progress_is_shown_only_on_a_terminal(cli, tmp_path, monkeypatch, termin
     pd.concat([SOUNDINGS] * 90).to_csv(path := tmp_path / "in.csv", index=False)
     for arguments in (("emi", path, "--error", 30, "--layers", 2), ("reproduce", "wang-yuan-cg")):
         assert bool(cli(*arguments)[2]) == terminal
+
+
+@pytest.mark.parametrize(
+    ("message", "has_sigma", "kept"),
+    [
+        ("No stop in 5 iterations; raise max_iterations.", True, "No stop in 5 iterations."),
+        ("It stalled. Check the model, the bounds and x0.", True, "It stalled."),
+        ("It stalled; try method='auto'. Test it with regtrust.solve.", True, "It stalled."),
+        ("They support sigma = 0.25.", True, "They support sigma = 0.25."),
+        ("It stalled. The data support sigma = 0.25.", False, "It stalled."),
+    ],
+)
+def test_only_clauses_that_name_an_argument_are_dropped(message, has_sigma, kept):
+    failed = SimpleNamespace(message=message, success=False)
+    assert retold(failed, "Check --flag.", has_sigma) == f"{kept} Check --flag."

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from regtrust._base.arrays import Array
 from regtrust._plotting.scales import length_unit
@@ -131,8 +132,6 @@ def _mark(figure: Figure, panel: Any, misfits: dict[str, Layer], unit: str) -> N
 
 def _below(figure: Figure, panel: Any) -> Any:
     """Shares of the panel across, and inches up from a line under its labels."""
-    from matplotlib.transforms import ScaledTranslation, blended_transform_factory
-
     inches = figure.dpi_scale_trans
     up = inches + ScaledTranslation(0, 0, panel.transAxes) + ScaledTranslation(0, -0.7, inches)
     return blended_transform_factory(panel.transAxes, up)

@@ -9,7 +9,7 @@ from regtrust._plotting.panel import Panel
 
 
 def draw(panels: list[Panel]) -> Figure:
-    columns = 4 if len(panels) > 3 else len(panels)
+    columns = min(len(panels), 4)
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(4 * columns, 3.1 * rows), layout="constrained")
     for k, panel in enumerate(panels, 1):
@@ -18,18 +18,18 @@ def draw(panels: list[Panel]) -> Figure:
         if panel.image is not None:
             figure.colorbar(axes.contourf(panel.image.T, 12, extent=(0, 1, 0, 1)))
         for label, (x, y) in panel.curves.items():
-            style = (
-                "k-"
-                if label == "truth"
-                else ".-"
-                if 2 < np.size(x) < 25
-                else "--"
-                if np.size(x) == 2
-                else "-"
-            )
-            axes.plot(x, y, style, linewidth=1.2, label=label)
+            axes.plot(x, y, _style(label, np.size(x)), linewidth=1.2, label=label)
         for name in panel.log:
             axes.set(**{f"{name}scale": "log"})
         if len(panel.curves) > 1:
             axes.legend(fontsize="x-small")
     return figure
+
+
+def _style(label: str, count: int) -> str:
+    """Two points are a level or a slope to compare with, and a few are each marked."""
+    if label == "truth":
+        return "k-"
+    if count == 2:
+        return "--"
+    return ".-" if 2 < count < 25 else "-"

@@ -14,7 +14,7 @@ from regtrust._base.arrays import Array
 from regtrust._plotting import mesh
 
 _FEW = 12  # Fewer entries are drawn as separate parameters.
-_WILD: dict[str, Any] = {"markersize": 4, "label": "Left out"}
+_OUTLIER_STYLE: dict[str, Any] = {"markersize": 4, "label": "Left out"}
 
 
 class Fit(NamedTuple):
@@ -77,27 +77,29 @@ def _maps(above: Axes, below: Axes, fit: Fit, residuals: Array) -> None:
     kept = np.where(fit.outliers, np.nan, residuals)
     _image(below, "Data less fit, in sigmas", kept, cmap="RdBu_r", norm=CenteredNorm())
     if fit.outliers.any():
-        below.plot(*np.nonzero(fit.outliers)[::-1], "kx", **_WILD)
+        below.plot(*np.nonzero(fit.outliers)[::-1], "kx", **_OUTLIER_STYLE)
         below.legend()
 
 
 def _series(above: Axes, below: Axes, fit: Fit, residuals: Array) -> None:
-    wild = fit.outliers.ravel()
+    outliers = fit.outliers.ravel()
     parts: dict[str, Any] = {"": np.real}
     if np.iscomplexobj(fit.data):
         parts = {" (real)": np.real, " (imaginary)": np.imag}
     for label, part in parts.items():
-        data, left = (np.where(wild, np.nan, part(own).ravel()) for own in (fit.data, residuals))
+        data, left = (
+            np.where(outliers, np.nan, part(own).ravel()) for own in (fit.data, residuals)
+        )
         (dots,) = above.plot(data, ".", markersize=4, alpha=0.6, label=f"Data{label}")
         above.plot(part(fit.predicted).ravel(), label=f"Fit{label}")
         below.plot(left, ".", markersize=4, color=dots.get_color())
     below.axhspan(-2, 2, color="0.9", zorder=0)
     below.axhline(0, color="0.5", linewidth=0.8)
-    if wild.any():  # They would set the scale, so those beyond it are drawn at its edge.
+    if outliers.any():  # They would set the scale, so those beyond it are drawn at its edge.
         for axes, values in ((above, fit.data), (below, residuals)):
             axes.set_ylim(limits := axes.get_ylim())
-            shown = np.clip(values.real.ravel()[wild], *limits)
-            axes.plot(np.flatnonzero(wild), shown, "C3x", clip_on=False, **_WILD)
+            shown = np.clip(values.real.ravel()[outliers], *limits)
+            axes.plot(np.flatnonzero(outliers), shown, "C3x", clip_on=False, **_OUTLIER_STYLE)
     above.set(title="Data and fit", xlabel="Datum", ylabel="Value")
     above.legend()
     below.set(title="Weighted residuals", xlabel="Datum", ylabel="Data less fit, in sigmas")

@@ -51,9 +51,8 @@ def _print(text: str) -> None:
     except OSError as error:
         # Python would try again as it exits, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(
-            error, BrokenPipeError
-        ):  # There the reader, such as head, has seen enough.
+        # A broken pipe only means that the reader, such as head, has seen enough.
+        if not isinstance(error, BrokenPipeError):
             raise OSError(f"cannot write the summary ({error.strerror})") from error
 
 

@@ -1,4 +1,4 @@
-"""What each command does. Each returns its summary."""
+"""What each command does. `main` finds each by its name, and gets its summary."""
 
 from __future__ import annotations
 
@@ -36,9 +36,8 @@ def demo(**flags: Any) -> Summary:
     import pandas as pd
 
     def basin(x: Any) -> Any:
-        return 1800 * np.exp(-(((x - 12e3) / 4e3) ** 2)) + 900 * np.exp(
-            -(((x - 20e3) / 2.5e3) ** 2)
-        )
+        deep, shallow = (x - 12e3) / 4e3, (x - 20e3) / 2.5e3
+        return 1800 * np.exp(-(deep**2)) + 900 * np.exp(-(shallow**2))
 
     stations, fine = np.linspace(0, 30e3, 81), np.linspace(0, 30e3, 401)
     anomaly = regtrust.models.GravityProfile(stations, fine, -400)(basin(fine))

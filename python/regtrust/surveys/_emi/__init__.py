@@ -27,8 +27,9 @@ from regtrust.surveys._emi.warnings import warn_of_errors, warn_of_job, warn_of_
 if TYPE_CHECKING:
     from regtrust.surveys._emi.lateral import Lateral
 
-_CHECKPOINT_SECONDS = 3.0
-_PROGRESS_SOUNDINGS = 500
+_CHECKPOINT_SECONDS = 3.0  # The work that a kill may lose, while saving is quick.
+_WORK_PER_SAVE = 30  # Times as long as the last save took, so that saving costs about 3%.
+_PROGRESS_SOUNDINGS = 500  # Fewer are finished before a bar is of any use.
 
 
 def invert_emi(
@@ -256,7 +257,8 @@ def _saving(inversion: EmiInversion, out: PathLike | None) -> Iterator[Callable[
         if out is not None and unsaved and (now := time.monotonic()) > due:
             inversion.save(out)
             unsaved = False
-            due = time.monotonic() + max(_CHECKPOINT_SECONDS, 30 * (time.monotonic() - now))
+            pause = _WORK_PER_SAVE * (time.monotonic() - now)
+            due = time.monotonic() + max(_CHECKPOINT_SECONDS, pause)
 
     try:
         yield store

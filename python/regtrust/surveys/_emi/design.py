@@ -52,7 +52,7 @@ class Design:
         With sharp layers it is the default grid, on which independent soundings find their noise.
         """
         size = _LAYERS if self.sharp else self.layers
-        deepest = self.max_depth or max(coil.spacing for coil in soundings.coils)
+        deepest = self.max_depth or soundings.footprint
         return deepest * (np.arange(1, size) / max(size - 1, 1)) ** 1.5
 
     def earth(self, soundings: Soundings) -> Earth:

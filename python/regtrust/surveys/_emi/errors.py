@@ -12,7 +12,7 @@ from regtrust.models import Conductivity
 
 LEAST = 0.002  # No meter repeats a reading better.
 USUAL = 0.05  # About the accuracy that makers state.
-SUSPECT = 2 * USUAL
+SUSPECT = 2 * USUAL  # A misfit past this is the fault of the calibration or the model.
 _SAMPLE = 300  # Soundings, which fix a pooled level to a few percent.
 
 

@@ -83,8 +83,7 @@ def _section(
 ) -> Figure:
     from regtrust._plotting import emi_section
 
-    footprint = max(coil.spacing for coil in soundings.coils)
-    line = Transect(distance, footprint, np.ptp(distance) / _PLACES)
+    line = Transect(distance, soundings.footprint, np.ptp(distance) / _PLACES)
     ends = line.places[0] - line.step / 2, line.places[-1] + line.step / 2
     x = _centres(*ends, _COLUMNS)
     linear, nearest = line.sampler(x), line.sampler(x, nearest=True)
@@ -97,7 +96,7 @@ def _section(
         return np.insert(sampled(line.means, values[rows]), breaks, np.nan, axis=0)
 
     breaks = np.flatnonzero(line.gaps) + 1
-    deepest = _deepest(layers, marks, footprint)
+    deepest = _deepest(layers, marks, soundings.footprint)
     ground = _ground(soundings.elevation, line, rows, x)
     if ground is not None and not _FLAT < np.ptp(ground) / deepest < _STEEP:
         if np.ptp(ground) > deepest:

@@ -22,7 +22,7 @@ from regtrust.surveys._emi.layers import Layers, Part
 
 # Soundings that take about a tenth of a second: side by side, and one at a time.
 _QUICK_BLOCK, _SLOW_BLOCK = 1024, 32
-_FEWEST_BLOCKS = 16
+_FEWEST_BLOCKS = 16  # A small survey is cut finer, so that every worker has some.
 
 
 class Independent:
@@ -31,8 +31,8 @@ class Independent:
     def __init__(self, job: Job) -> None:
         soundings, errors = job.soundings, job.errors
         self._job, self._readings = job, soundings.readings
-        coils, interfaces = list(map(str, soundings.coils)), job.design.interfaces(soundings)
-        self._smooth = Conductivity(coils, interfaces, reading=soundings.reading)
+        coils, self._interfaces = list(map(str, soundings.coils)), job.design.interfaces(soundings)
+        self._smooth = Conductivity(coils, self._interfaces, reading=soundings.reading)
         if errors.estimated:
             share = pooled_noise(self._smooth, self._readings, errors.typical)
             errors = replace(errors, share=share)
@@ -45,15 +45,11 @@ class Independent:
 
         job, count = self._job, len(self._readings)
         quick = job.design.is_plain and job.method == "auto"
-        # A small survey is cut finer, so that every worker has some.
         size = min(
             _QUICK_BLOCK if quick else _SLOW_BLOCK, max(count // _FEWEST_BLOCKS, _SLOW_BLOCK)
         )
-        model, interfaces = (
-            self._smooth if job.design.is_plain else None,
-            job.design.interfaces(job.soundings),
-        )
-        shared = (model, interfaces, job.earth, self.errors, job.method, job.uncertainty)
+        model = self._smooth if job.design.is_plain else None
+        shared = (model, self._interfaces, job.earth, self.errors, job.method, job.uncertainty)
         blocks = (_Block(k, self._readings[k : k + size], *shared) for k in range(0, count, size))
         shown = tqdm(total=count, desc="regtrust", unit=" problems", disable=not job.progress)
         with closing(workers.in_order(blocks, job.executor)) as parts, shown:
@@ -83,9 +79,8 @@ class _Block:
         ]
         if self.smooth:
             results = solve_many(self.smooth, datasets, noise="white", method=self.method)
-            x, predicted = (
-                np.array([getattr(own, k) for own in results]) for k in ("x", "predicted")
-            )
+            x = np.array([own.x for own in results])
+            predicted = np.array([own.predicted for own in results])
             layers = Layers(x, np.tile(self.interfaces, (len(x), 1)), predicted)
         else:
             for dataset, start in zip(datasets, earth.uniform(self.readings), strict=True):
@@ -94,19 +89,21 @@ class _Block:
             results = solve_many(_Sounding(earth), datasets, noise="white", norm=norm)
             layers = earth.layers(x := np.array([own.x for own in results]))
         if self.uncertainty:
-            layers = _appraised(earth, layers, earth.coordinates(x) if self.smooth else x, weights)
+            layers = _with_uncertainty(
+                earth, layers, earth.coordinates(x) if self.smooth else x, weights
+            )
         failed = next((own for own in results if not own.success), None)
         why = "" if failed is None else _messages.retold(failed, "", has_sigma=False).strip()
         rows, statuses = self.first + np.arange(len(x)), [own.status for own in results]
         return Part(rows, layers, statuses, sum(own.nit for own in results), why)
 
 
-def _appraised(earth: Earth, layers: Layers, u: Array, weights: Array) -> Layers:
+def _with_uncertainty(earth: Earth, layers: Layers, u: Array, weights: Array) -> Layers:
     """The covariance of u is (I + JᵀJ)⁻¹, for the weighted J."""
     J = np.nan_to_num(earth.respond(u)[1]) * weights[..., None]
     values, vectors = np.linalg.eigh(J.swapaxes(1, 2) @ J)
     variances = earth.variances(u, vectors / np.sqrt(1 + np.maximum(values, 0))[:, None])
-    return investigation.appraised(layers, variances, earth.meter, weights)
+    return investigation.with_uncertainty(layers, variances, earth.meter, weights)
 
 
 class _Sounding:

@@ -17,7 +17,7 @@ _NIL = 1e-30  # In place of zero.
 _CHUNK = 5000  # Soundings, to bound the memory.
 
 
-def appraised(layers: Layers, variances: Array, meter: Meter, weights: Array) -> Layers:
+def with_uncertainty(layers: Layers, variances: Array, meter: Meter, weights: Array) -> Layers:
     """With deviations from the `variances` of logarithms, and a depth of investigation.
 
     Each is the RMS distance of a log-normal value from its median.
@@ -26,7 +26,7 @@ def appraised(layers: Layers, variances: Array, meter: Meter, weights: Array) ->
     count = layers.conductivity.shape[1]
     parts = [slice(k, k + _CHUNK) for k in range(0, len(weights), _CHUNK)]
     depths = [
-        depth(meter, layers.conductivity[own], layers.interfaces[own], weights[own])
+        _depth(meter, layers.conductivity[own], layers.interfaces[own], weights[own])
         for own in parts
     ]
     return replace(
@@ -37,7 +37,7 @@ def appraised(layers: Layers, variances: Array, meter: Meter, weights: Array) ->
     )
 
 
-def depth(meter: Meter, conductivity: Array, interfaces: Array, weights: Array) -> Array:
+def _depth(meter: Meter, conductivity: Array, interfaces: Array, weights: Array) -> Array:
     """Below it, a factor of 10 in all the ground would go unnoticed in one sounding's readings.
 
     That is where gᵀ(I + JJᵀ/Δ)⁻¹g falls to 1. The columns of J are the weighted derivatives by

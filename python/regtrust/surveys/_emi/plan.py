@@ -24,15 +24,14 @@ class Plan:
     rows: Array  # The soundings that have a position, strays apart.
     points: Array  # Theirs, as a row of x and a row of y.
     strays: int
-    footprint: float  # The widest coil spacing, which is about the width that a reading averages.
+    footprint: float
 
     @classmethod
     def of(cls, soundings: Soundings) -> Plan:
         points = np.array([soundings.x, soundings.y], dtype=float)
         placed = np.flatnonzero(np.isfinite(points).all(axis=0))
         rows = placed[~_strays(points[:, placed])]
-        footprint = max(coil.spacing for coil in soundings.coils)
-        return cls(rows, points[:, rows], placed.size - rows.size, footprint)
+        return cls(rows, points[:, rows], placed.size - rows.size, soundings.footprint)
 
     @property
     def has_extent(self) -> bool:
@@ -123,6 +122,5 @@ def span(points: Array) -> str:
     x, y = points[:, np.isfinite(points).all(axis=0)].round(1)
     if not x.size:
         return "no position"
-    return f"x {x.min():.10g} to {x.max():.10g}" + f", y {y.min():.10g} to {y.max():.10g}" * bool(
-        y.any()
-    )
+    along = f"x {x.min():.10g} to {x.max():.10g}"
+    return f"{along}, y {y.min():.10g} to {y.max():.10g}" if y.any() else along

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 OUTPUTS = writing.TABLES + writing.NETCDF + writing.GEOTIFF
-_CSV_CHUNK = 5000  # Soundings.
+_CSV_CHUNK = 5000  # Soundings, to bound the memory.
 _UNITS = {"conductivity": "mS/m", "conductivity_std": "mS/m", "misfit": "percent"}  # Else metres.
 _FEW = 0.01  # Of the soundings: so many fail by chance or beside metal, and need no advice.
 

@@ -24,6 +24,11 @@ class Soundings:
     elevation: Array | None = None  # Of the ground, in metres.
     frame: Frame | None = None  # None if the file has no positions, so that x only counts rows.
 
+    @property
+    def footprint(self) -> float:
+        """The widest coil spacing, which is about the width that a reading averages."""
+        return max(coil.spacing for coil in self.coils)
+
     def warn(self, message: str) -> None:
         self.warnings.append(message)
         warnings.warn(message, stacklevel=4)

@@ -21,7 +21,7 @@ _FLAT = 0.02  # Of the mean: a variation that tomography's own artefacts would g
 _MOST_ERROR = 0.25  # Of the gain. A meter's own is seldom further off than that.
 _WILD = 4.0  # Standard deviations, which a normal error passes once in 16,000.
 _LEAST_SCATTER = 0.01  # Of the mean. No tomography is better, so less is never wild.
-_MAD_TO_STD = 1.4826
+_MAD_TO_STD = 1.4826  # Of a normal distribution.
 _STRONG = 10.0  # The F statistic that an instrumental variable is usually asked to pass.
 _SAMPLE = 500  # Pairs for the robust line, whose cost is quadratic.
 
@@ -42,7 +42,7 @@ def fit_gain(readings: Array, modelled: Array, beside: Array) -> Fit:
     kept = _on_line(readings, modelled)
     obstacle = _obstacle(readings[kept], modelled[kept])
     if obstacle:
-        gain, kept = 1.0, _tame(modelled - readings, modelled)
+        gain, kept = 1.0, _inliers(modelled - readings, modelled)
     else:
         gain = _gain(readings[kept], modelled[kept], beside[kept])
     readings, modelled = readings[kept], modelled[kept]
@@ -79,7 +79,7 @@ def _gain(readings: Array, modelled: Array, beside: Array) -> float:
     middle = modelled.std() / readings.std()
     # A wild neighbour would pass its error on.
     usable = np.isfinite(beside)
-    usable[usable] = _tame((beside - readings)[usable], readings[usable])
+    usable[usable] = _inliers((beside - readings)[usable], readings[usable])
     strength = _correlation(readings[usable], beside[usable])
     if not (strength > 0 and strength**2 * (usable.sum() - 2) > _STRONG * (1 - strength**2)):
         return float(middle)
@@ -96,20 +96,21 @@ def _on_line(readings: Array, modelled: Array) -> Array:
     sample = slice(None, None, math.ceil(readings.size / _SAMPLE))
     if readings.size < FEWEST or not np.ptp(readings[sample]):
         return np.ones(readings.size, bool)
-    kept = _tame(
+    kept = _inliers(
         modelled - siegelslopes(modelled[sample], readings[sample])[0] * readings, modelled
     )
     # A narrow anomaly in even ground is a minority too, but both methods see it.
     apart = [
-        np.sign(own - np.median(own)) * ~_tame(own, np.median(own)) for own in (readings, modelled)
+        np.sign(own - np.median(own)) * ~_inliers(own, np.median(own))
+        for own in (readings, modelled)
     ]
     kept |= apart[0] * apart[1] > 0
     if not np.ptp(readings[kept]):
         return kept
-    return _tame(modelled - modelled[kept].std() / readings[kept].std() * readings, modelled)
+    return _inliers(modelled - modelled[kept].std() / readings[kept].std() * readings, modelled)
 
 
-def _tame(residuals: Array, level: Array | float) -> Array:
+def _inliers(residuals: Array, level: Array | float) -> Array:
     if residuals.size < FEWEST:
         return np.ones(residuals.size, bool)
     deviations = np.abs(residuals - np.median(residuals))

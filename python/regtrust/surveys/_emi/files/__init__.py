@@ -154,11 +154,10 @@ class _File:
             known = (instruments.recognise(table.headings[k], DUALEM) for k in strange)
             dualem = any(own and own.style == DUALEM for own in known)
             dualem &= all(own.style != DUALEM for own in self.channels.values())
+            hint = ", and --instrument dualem reads a DUALEM's names" if dualem else ""
             table.warn(
                 f"{table.name} has columns that look like channels and are not used "
-                f"({table.listing(strange)}); --channel COL=COIL says which coil one holds"
-                + ", and --instrument dualem reads a DUALEM's names"
-                * dualem
+                f"({table.listing(strange)}); --channel COL=COIL says which coil one holds{hint}"
             )
 
     def warn_of_height(self) -> None:

@@ -288,4 +288,5 @@ def select_channels(tables: list[Table], found: list[Channels], wanted: Any) -> 
 
 
 def _describes(partial: Coil, coil: Coil) -> bool:
+    """What it leaves unsaid is NaN, which differs from itself."""
     return all(said == own or said != said for said, own in zip(partial, coil, strict=True))

@@ -114,7 +114,9 @@ class Lateral:
         layers = earth.layers(solution.u)
         weights = self.errors.weights(readings, layers.predicted)
         if self._job.uncertainty:
-            layers = investigation.appraised(layers, solution.variances, earth.meter, weights)
+            layers = investigation.with_uncertainty(
+                layers, solution.variances, earth.meter, weights
+            )
         squares = (((layers.predicted - np.nan_to_num(readings)) * weights) ** 2).sum(axis=1)
         counts = (weights > 0).sum(axis=1)
         fitted = squares <= chdtri(counts, _UNLIKELY)

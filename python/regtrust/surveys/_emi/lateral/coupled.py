@@ -229,9 +229,8 @@ class Coupled:
     def _damped_root(self, damping: float) -> _Root:
         """For H + damping·I."""
         rows = self._discounted(self._J).reshape(self.weights.size, -1)
-        shifts = rows.T @ rows + (self._mean_weight**2 + damping * len(self._J)) * np.eye(
-            rows.shape[1]
-        )
+        prior = self._mean_weight**2 + damping * len(self._J)
+        shifts = rows.T @ rows + prior * np.eye(rows.shape[1])
         return _Root(self, self._J, self._ridge[..., 0] ** 2 + damping, shifts)
 
     def _solved(self, force: Array) -> Array:
