@@ -1,3 +1,5 @@
+"""A grid in any format gives the same depths, which are written back in its coordinates."""
+
 import sys
 
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 
 from helpers import rms
 from regtrust.surveys import invert_gravity
-from survey_files import ANOMALY, DEPTH, EAST, NORTH, TABLE, geotiff, grid
+from survey_files import ANOMALY, DEPTH, EAST, NORTH, TABLE, geotiff, grid, rows
 
 xarray, rasterio, pyproj = map(pytest.importorskip, ("xarray", "rasterio", "pyproj"))
 
@@ -14,12 +16,8 @@ GRID = grid()
 
 
 def surfer(path, values=ANOMALY, header="12 10"):
-    rows = [" ".join(map(str, row)) for row in np.nan_to_num(values, nan=1.70141e38)]
-    path.write_text(
-        "\n".join(
-            ["DSAA", header, f"{EAST[0]} {EAST[-1]}", f"{NORTH[0]} {NORTH[-1]}", "-9 0", *rows]
-        )
-    )
+    ranges = f"{EAST[0]} {EAST[-1]}\n{NORTH[0]} {NORTH[-1]}\n-9 0"
+    path.write_text(f"DSAA\n{header}\n{ranges}\n{rows(values, 1.70141e38).rstrip()}")
 
 
 def in_km_and_microgal(path):

@@ -1,3 +1,5 @@
+"""Independent soundings, from a file to a table."""
+
 import json
 import signal
 import subprocess
@@ -7,19 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from emi_surveys import MINI, layered
 from helpers import rms
-from regtrust.models import Conductivity
 from regtrust.surveys import invert_emi
-
-COILS = [f"{mode}{s}f30000h0" for mode in ("VCP", "HCP") for s in (0.32, 0.71, 1.18)]
 
 
 def survey(count=40, error=0.02):
     """A conductive top, 0.4 m thick, on resistive ground."""
-    model = Conductivity(COILS, [0.4])
-    readings = np.array([model([top, 10]) for top in np.linspace(40, 70, count)])
-    readings *= 1 + error * np.random.default_rng(0).normal(size=readings.shape)
-    return pd.DataFrame(readings, columns=COILS).assign(x=np.arange(count) * 2.0)
+    return layered(2.0 * np.arange(count), (np.linspace(40, 70, count), 10), [0.4], MINI, error)
 
 
 @pytest.mark.parametrize("error", [2, None])
@@ -41,7 +38,7 @@ def test_bad_readings_never_stop_the_survey(cli, tmp_path):
     status, output, errors = cli(
         "emi", tmp_path / "in.csv", "--json", "--out", tmp_path / "out.csv", "--error", 3
     )
-    assert status == 0 and COILS[0] in errors and "line 9" in errors
+    assert status == 0 and MINI[0] in errors and "line 9" in errors
     assert json.loads(output)["statuses"]["failed"] == 1
     found = pd.read_csv(tmp_path / "out.csv")
     assert len(found) == 400 and list(found.sounding[~(found.conductivity > 0)].unique()) == [3]
@@ -64,7 +61,7 @@ def test_raw_export_matches_the_named_table(tmp_path):
     named = survey(12)
     channels = "Cond.1[mS/m] Inph.1[ppt] Cond.2[mS/m] Cond.3[mS/m] Inv.Cond.1[mS/m]"
     lines = [f"Latitude Longitude {channels} Note".replace(" ", "\t")]
-    for k, (a, b, c) in enumerate(named[COILS[3:]].to_numpy().tolist()):
+    for k, (a, b, c) in enumerate(named[MINI[3:]].to_numpy().tolist()):
         lines.append(
             f"53{30 + k / 100:.6f}N\t00300.000000W\t{a}\t1.7\t{b}\t{c}\t500" + "\tgate" * (k == 4)
         )
@@ -100,9 +97,8 @@ def test_workers_and_netcdf_change_nothing(tmp_path):
     expected = invert_emi(survey(), layers=4, max_depth=2).table
     invert_emi(survey(), layers=4, max_depth=2, jobs=2, out=tmp_path / "out.nc")
     stored = xarray.load_dataset(tmp_path / "out.nc")
-    assert (stored.conductivity.values.ravel() == expected.conductivity).all() and stored.top[
-        -1
-    ] == 2
+    assert (stored.conductivity.values.ravel() == expected.conductivity).all()
+    assert stored.top[-1] == 2
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -370,6 +370,7 @@ def test_a_channel_is_judged_within_its_file():
         found = both(hi, lo)
     assert found.report["coils"] == HI + LO[1:]
     assert found.report["unusable_channels"] == ["Cond.1[mS/m] of table 2"]
+    assert "100% of the soundings of table 2; it is left out" in found.warnings[0]
 
 
 def test_long_walks_with_long_rests_are_joined_quickly():

@@ -1,3 +1,5 @@
+"""Gravity profiles and maps, from a file to depths."""
+
 import json
 
 import numpy as np
