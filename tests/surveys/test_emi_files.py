@@ -7,18 +7,12 @@ import pandas as pd
 import pytest
 
 from regtrust.models import Conductivity
-from regtrust.surveys import _soundings
+from regtrust.surveys._emi.files import read_soundings as read
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 MINI = "cmd-mini-explorer"
 HI, LO = ([f"{mode}{s}f30000h0" for s in (0.32, 0.71, 1.18)] for mode in ("HCP", "VCP"))
 LINE = 2.0 * np.arange(20)
-
-
-def read(
-    source, instrument=None, orientation=None, frequency=None, height=None, coils=None, **rest
-):
-    return _soundings.read(source, instrument, orientation, frequency, height, coils, **rest)
 
 
 def both(*tables, **flags):
@@ -376,6 +370,7 @@ def test_a_channel_is_judged_within_its_file():
         found = both(hi, lo)
     assert found.report["coils"] == HI + LO[1:]
     assert found.report["unusable_channels"] == ["Cond.1[mS/m] of table 2"]
+    assert "100% of the soundings of table 2; it is left out" in found.warnings[0]
 
 
 def test_long_walks_with_long_rests_are_joined_quickly():
