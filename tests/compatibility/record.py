@@ -1,13 +1,16 @@
 """Records what a release offers and stores. Run it with that release: ``record.py FOLDER``."""
 
+import contextlib
 import dataclasses
 import inspect
 import json
 import pickle
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import regtrust
 from regtrust.cli import _parser
@@ -44,7 +47,51 @@ def fields(result):
     return {name: np.asarray(value).tolist() for name, value in found.items()}
 
 
+def _saved(table, name):
+    """So that the pickle holds a name, and not a table in one version of pandas."""
+    table.to_csv(name, index=False)
+    return name
+
+
+def inversions():
+    """A slanting profile with boreholes and a regional field, a map, and soundings."""
+    random, x = np.random.default_rng(0), np.linspace(0, 5500, 12)
+    depth = 100 + 300 * np.exp(-(((x - 2500) / 1500) ** 2))
+    noisy = regtrust.models.GravityProfile(x, x, -400)(depth) + random.normal(1, 0.02, 12)
+    line = pd.DataFrame({"x": 0.8 * x, "y": 0.6 * x, "bouguer": noisy, "elevation": 50 + x / 100})
+    holes = line[["x", "y"]].assign(depth=depth).iloc[[2, 6]]
+    options = {
+        "known": _saved(holes, "holes.csv"),
+        "regional": "constant",
+        "elevation": "elevation",
+    }
+    yield regtrust.surveys.invert_gravity(_saved(line, "line.csv"), -400, **options)
+
+    east, north = np.meshgrid(x[::2], x[::2])
+    depths = np.outer(depth[::2], depth[::2]) / 400
+    noisy = regtrust.models.GravityGrid(x[::2], x[::2], -400)(depths) + random.normal(
+        0, 0.02, (6, 6)
+    )
+    area = {"easting": east.ravel(), "northing": north.ravel(), "bouguer": noisy.ravel()}
+    yield regtrust.surveys.invert_gravity(_saved(pd.DataFrame(area), "map.csv"), -400)
+
+    coils = [f"{kind}{s}f10000h0" for kind in ("HCP", "VCP") for s in (1.48, 2.82, 4.49)]
+    readings = np.array([regtrust.models.Conductivity(coils, [z])([60, 10]) for z in range(1, 5)])
+    readings[1] *= [1, 3, 1, 3, 1, 3]
+    table = pd.DataFrame(readings, columns=coils).assign(x=x[:4])
+    yield regtrust.surveys.invert_emi(_saved(table, "emi.csv"), error=2, layers=4)
+
+
+def record_inversions(folder):
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        found = list(inversions())
+    (folder / "inversions.pickle").write_bytes(pickle.dumps(found))
+    shown = [{"summary": own.summary, "table": own.table.to_dict("list")} for own in found]
+    (folder / "inversions.json").write_text(json.dumps(shown) + "\n")
+
+
 def record(folder):
+    record_inversions(folder)
     s = np.linspace(0, 1, 8)
     model = regtrust.models.Gravimetry(s, s, 0.2)
     data = model(-0.1 * np.sin(np.pi * s)) + 1e-3 * np.random.default_rng(0).normal(size=8)

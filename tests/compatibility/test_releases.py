@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import regtrust
@@ -49,3 +50,18 @@ def test_pickled_models_and_settings_still_solve(release):
     for method in methods:
         assert method == type(method)()
         assert regtrust.solve(**arguments, method=method).success
+
+
+@every_release
+def test_pickled_inversions_open_whole(release, tmp_path):
+    inversions = pickle.loads((release / "inversions.pickle").read_bytes())
+    recorded = json.loads((release / "inversions.json").read_text())
+    for found, expected in zip(inversions, recorded, strict=True):
+        summary, message = found.summary, expected["summary"].pop("message")
+        assert {name: summary[name] for name in expected["summary"]} == expected["summary"]
+        assert summary["message"].startswith(message)
+        for table in (found.table, pickle.loads(pickle.dumps(found)).table):
+            pd.testing.assert_frame_equal(table, pd.DataFrame(expected["table"]))
+        found.save(tmp_path / "out.csv")
+        assert list(pd.read_csv(tmp_path / "out.csv")) == list(expected["table"])
+        assert found.plot().axes

@@ -89,6 +89,23 @@ class EmiInversion:
         self._iterations = 0
         self._reasons: dict[int, str] = {}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_layers" in state:
+            vars(self).update(state)
+            return
+        # Version 0.1 kept only the count of each status, and which sounding failed first.
+        state["_soundings"].warnings = []
+        given = [state[name] for name in ("_typical", "_settings", "_source")]
+        EmiInversion.__init__(self, state["_soundings"], state["_tops"][1:], *given)
+        statuses = sorted(state["_statuses"].elements(), key=lambda own: not own.success)
+        if failure := state["_first_failure"]:
+            first, why = failure.removeprefix("sounding ").split(": ", 1)
+            statuses.insert(int(first), statuses.pop())
+            self._reasons[int(first)] = why
+        self._statuses[:], self._iterations = statuses, state["_iterations"]
+        self._layers.conductivity = state["_conductivity"]
+        self._layers.predicted = state["_predicted"]
+
     def _add(self, part: Part) -> None:
         found = np.isfinite(part.layers.predicted).any(axis=1)
         for field in fields(Layers):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from regtrust._base.files import PathLike
 from regtrust._base.lazy import lazy
 from regtrust._io import frames, writing
 from regtrust.surveys._gravity.fit import Fit, Job
+from regtrust.surveys._gravity.ground import Ground
 from regtrust.surveys._gravity.known import Known
 from regtrust.surveys._gravity.layout import Layout, evened
 from regtrust.surveys._gravity.outcome import Outcome
@@ -26,6 +28,23 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _CF_LENGTHS = {"foot": "foot", "US survey foot": "US_survey_foot", "kilometre": "km"}
+
+
+def _bare(
+    result: Result,
+    stations: Stations,
+    layout: Layout,
+    local: Array,
+    known: Known | None,
+    regional: str,
+    reference_depth: float,
+) -> Outcome:
+    """From as little as version 0.1 kept."""
+    trend, physics = Regional(regional, layout.stations), Physics(0, reference_depth, "", 0)
+    job = Job(layout, stations.anomaly, physics, trend, known)
+    part = trend.part(misfit := stations.anomaly - local)
+    fit = Fit(result, physics, local, part, 0 * part, None, misfit - part)
+    return Outcome(job, fit, stations, None, None, False)
 
 
 class GravityInversion:
@@ -70,11 +89,21 @@ class GravityInversion:
         inputs: list[Any],
     ) -> None:
         """From one solve that was made elsewhere, and the anomaly `local` of its depths."""
-        trend, physics = Regional(regional, layout.stations), Physics(0, reference_depth, "", 0)
-        job = Job(layout, stations.anomaly, physics, trend, known)
-        part = trend.part(misfit := stations.anomaly - local)
-        fit = Fit(result, physics, local, part, 0 * part, None, misfit - part)
-        self._hold(Outcome(job, fit, stations, None, None, False), inputs)
+        self._hold(_bare(result, stations, layout, local, known, regional, reference_depth), inputs)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_outcome" in state:
+            return
+        # Version 0.1 kept the predicted anomaly whole, and no errors of the known depths.
+        stations, layout, known = state["_stations"], state["_layout"], state["_known"]
+        if known:
+            known.errors = 0 * known.depths
+        outcome = _bare(self.result, stations, layout, state["_predicted"], known, "none", 0)
+        if stations.elevation is not None:
+            ground = Ground(layout.stations, stations.elevation, min(layout.steps))
+            outcome = replace(outcome, ground=ground)
+        self._outcome = outcome
 
     @classmethod
     def _of(cls, outcome: Outcome, inputs: list[Any]) -> GravityInversion:
