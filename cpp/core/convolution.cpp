@@ -10,9 +10,9 @@ namespace {
 // Of a group of terms. Each further group costs one more transform of each field.
 constexpr Index kMostBytes = 8 << 20, kFewestTerms = 4;
 
-void check_band(const Band& band, Index rows, Index columns) {
-  if (rows < 1 || band.starts.size() != rows || band.weights.rows() != rows ||
-      band.starts.minCoeff() < 0 || band.starts.maxCoeff() + band.weights.cols() > columns) {
+void check_band(const Band& band, Index size) {
+  if (band.starts.size() != size || band.weights.rows() != size || band.starts.minCoeff() < 0 ||
+      band.starts.maxCoeff() + band.weights.cols() > size) {
     throw std::invalid_argument("a band does not fit its axis");
   }
 }
@@ -46,10 +46,11 @@ EIGEN_ALWAYS_INLINE Pair<double> term_at(const Piecewise& terms, Index l, Index 
   return Pair<double>::load(values, count);
 }
 
-Band transposed(const Band& band, Index columns) {
-  Labels first = Labels::Constant(columns, band.starts.size()), last = Labels::Zero(columns);
+Band transposed(const Band& band) {
+  const Index size = band.starts.size();
+  Labels first = Labels::Constant(size, size), last = Labels::Zero(size);
   const auto for_each_entry = [&](const auto& visit) {
-    for (Index i = 0; i < band.starts.size(); ++i) {
+    for (Index i = 0; i < size; ++i) {
       for (Index k = 0; k < band.weights.cols(); ++k) {
         if (band.weights(i, k)) visit(i, band.starts[i] + k, band.weights(i, k));
       }
@@ -57,7 +58,7 @@ Band transposed(const Band& band, Index columns) {
   };
   for_each_entry([&](Index i, Index j, double) { first[j] = std::min(first[j], i), last[j] = i; });
   const Index width = std::max<Index>((last - first).maxCoeff() + 1, 1);
-  Band out{first.cwiseMin(band.starts.size() - width), RowMatrix::Zero(columns, width)};
+  Band out{first.cwiseMin(size - width), RowMatrix::Zero(size, width)};
   for_each_entry([&](Index i, Index j, double own) { out.weights(j, i - out.starts[j]) = own; });
   return out;
 }
@@ -73,14 +74,13 @@ Convolution<T>::Convolution(Sizes shape, Sizes padded, const std::vector<Spectra
       fourier_{Fourier<T>(padded[0]), Fourier<T>(padded[1])},
       resampling_(std::move(resampling)) {
   for (int axis : {0, 1}) {
-    const auto& own = resampling_[axis];
-    const Index cells = own ? own->masses.starts.size() : shape[axis];
-    if (shape[axis] < 1 || padded[axis] < cells || padded[axis] % 2) {
+    if (shape[axis] < 1 || padded[axis] < shape[axis] || padded[axis] % 2) {
       throw std::invalid_argument("the padded sizes must be even, and hold the plane");
     }
-    if (!own) continue;
-    check_band(own->masses, cells, shape[axis]), check_band(own->fields, shape[axis], cells);
-    adjoints_[axis] = {transposed(own->masses, shape[axis]), transposed(own->fields, cells)};
+    if (const auto& own = resampling_[axis]) {
+      check_band(own->masses, shape[axis]), check_band(own->fields, shape[axis]);
+      adjoints_[axis] = {transposed(own->masses), transposed(own->fields)};
+    }
   }
   if (!fields_) throw std::invalid_argument("expected spectra");
   const Index count = padded[1] / 2 + 1;
@@ -141,14 +141,12 @@ void Convolution<T>::check(const Terms& terms, Index masses, Index fields, Index
 
 template <class T>
 void Convolution<T>::spread(int axis, bool masses, const Line* from, Line* to) const {
-  Index count = shape_[axis];
   if (resampling_[axis]) {
-    const Band& band = masses ? resampling_[axis]->masses : adjoints_[axis].fields;
-    apply_band(band, from, to), count = band.starts.size();
+    apply_band(masses ? resampling_[axis]->masses : adjoints_[axis].fields, from, to);
   } else if (from != to) {
-    std::copy_n(from, count, to);
+    std::copy_n(from, shape_[axis], to);
   }
-  std::fill(to + count, to + fourier_[axis].size(), Line::zero());
+  std::fill(to + shape_[axis], to + fourier_[axis].size(), Line::zero());
 }
 
 template <class T>

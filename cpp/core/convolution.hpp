@@ -15,13 +15,13 @@
 
 namespace regtrust {
 
-// A matrix whose row i has weights.row(i) in the columns from starts[i] on.
+// A square matrix whose row i has weights.row(i) in the columns from starts[i] on.
 struct Band {
   Labels starts;
   RowMatrix weights;
 };
 
-// Along one axis: from its cells to even ones, and back from those.
+// Along one axis: from its cells to as many even ones, and back from those.
 struct Resampling {
   Band masses, fields;
 };

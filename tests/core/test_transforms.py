@@ -40,33 +40,32 @@ def test_cosines_of_a_large_and_strided_picture():
     assert relative(cosine_transform(modes, 2, inverse=True), picture) < 1e-13
 
 
-def bands_for(random, cells, even):
-    return [
-        (np.sort(random.integers(0, columns - 3, rows)), random.normal(size=(rows, 4)))
-        for rows, columns in ((even, cells), (cells, even))
-    ]
+def random_band(random, cells):
+    return np.sort(random.integers(0, cells - 3, cells)), random.normal(size=(cells, 4))
 
 
 @pytest.mark.parametrize(
     ("kind", "tolerance"), [(_core.Convolution, 1e-7), (_core.SingleConvolution, 1e-5)]
 )
 @pytest.mark.parametrize(
-    ("shape", "padded", "term_count", "field_count", "even"),
+    ("shape", "padded", "term_count", "field_count", "resampled"),
     [
-        ((1, 1), (2, 2), 1, 1, (0, 0)),
-        ((7, 45), (16, 90), 3, 1, (0, 0)),
-        ((50, 33), (100, 70), 2, 4, (50, 0)),
-        ((70, 64), (144, 128), 5, 2, (70, 64)),
-        ((70, 64), (32, 40), 5, 2, (15, 20)),
-        ((600, 700), (1200, 1440), 26, 1, (0, 0)),  # Its terms take more than one group.
+        ((1, 1), (2, 2), 1, 1, (False, False)),
+        ((7, 45), (16, 90), 3, 1, (False, False)),
+        ((50, 33), (100, 70), 2, 4, (True, False)),
+        ((70, 64), (144, 128), 5, 2, (True, True)),
+        ((600, 700), (1200, 1440), 26, 1, (False, False)),  # Its terms take more than one group.
     ],
 )
-def test_convolution(kind, tolerance, shape, padded, term_count, field_count, even):
+def test_convolution(kind, tolerance, shape, padded, term_count, field_count, resampled):
     random, size = np.random.default_rng(0), shape[0] * shape[1]
     rows, columns = (n // 2 + 1 for n in padded)
     spectra = list(random.normal(size=(term_count, field_count, rows, columns)))
     spectra[::3] = [own[:, : rows // 3 + 1] for own in spectra[::3]]
-    bands = [bands_for(random, n, k) if k else None for n, k in zip(shape, even, strict=True)]
+    bands = [
+        (random_band(random, n), random_band(random, n)) if wanted else None
+        for n, wanted in zip(shape, resampled, strict=True)
+    ]
     terms = (random.normal(size=(term_count, 9, 3)), random.uniform(0, 9, size))
     masses = random.normal(size=size)
     expected = twins.convolve(shape, padded, spectra, bands, twins.piecewise(*terms), masses)
@@ -90,5 +89,8 @@ def test_sizes_that_do_not_fit_are_refused():
         own.convolve((np.ones((2, 1, 3)), np.ones(16)), np.ones(16))
     with pytest.raises(ValueError, match="do not fit"):
         _core.Convolution((4, 4), (8, 8), [np.ones((1, 6, 5))], [None, None])
+    fewer = (np.zeros(3, np.intp), np.ones((3, 2)))
+    with pytest.raises(ValueError, match="does not fit its axis"):
+        _core.Convolution((4, 4), (8, 8), [np.ones((1, 5, 5))], [(fewer, fewer), None])
     with pytest.raises(ValueError, match="too large a factor"):
         _core.Cosines((131,), (131,), (131,))

@@ -14,8 +14,8 @@ def cosines(shape, domain, kept):
     return reduce(np.kron, axes)
 
 
-def banded(band, other):
-    (starts, weights), matrix = band, np.zeros((len(band[0]), len(other[0])))
+def banded(starts, weights):
+    matrix = np.zeros((starts.size, starts.size))
     np.put_along_axis(matrix, starts[:, None] + np.arange(weights.shape[1]), weights, axis=1)
     return matrix
 
@@ -23,7 +23,7 @@ def banded(band, other):
 def convolve(shape, padded, spectra, bands, terms, masses):
     """spectra[term][field] is a quadrant, whose last rows may be missing."""
     (to_rows, from_rows), (to_columns, from_columns) = (
-        [np.eye(n)] * 2 if own is None else [banded(*own), banded(*own[::-1])]
+        [np.eye(n)] * 2 if own is None else [banded(*band) for band in own]
         for n, own in zip(shape, bands, strict=True)
     )
     fields, frequencies = 0, np.minimum(np.arange(padded[0]), padded[0] - np.arange(padded[0]))
@@ -31,7 +31,7 @@ def convolve(shape, padded, spectra, bands, terms, masses):
         gains = np.pad(own, ((0, 0), (0, padded[0]), (0, 0)))[:, frequencies]
         plane = to_rows @ (term * masses).reshape(shape) @ to_columns.T
         fields = fields + np.fft.irfft2(gains * np.fft.rfft2(plane, padded), padded)
-    fields = fields[:, : len(to_rows), : len(to_columns)]
+    fields = fields[:, : shape[0], : shape[1]]
     return (from_rows @ fields @ from_columns.T).reshape(len(fields), -1)
 
 
