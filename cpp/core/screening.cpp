@@ -27,7 +27,7 @@ Priors logarithm(Priors values) {
 // Sums the bands, a few entries at a time, so that no sum waits for the last.
 void combine(const MatrixIn& grams, const std::vector<Priors>& variances, Priors* out) {
   const auto entries = [&](Index first, auto count) {
-    Priors sums[count];
+    Priors sums[decltype(count)::value];
     for (Priors& sum : sums) sum.setZero();
     for (Index b = 0; b < grams.cols(); ++b) {
       const double* column = grams.col(b).data() + first;

@@ -40,7 +40,7 @@ EIGEN_ALWAYS_INLINE double log(double x) {
   const double s = (m - 1) / (m + 1);
   const double value = exponent * 0.69314718055994530942 + 2 * s * odd_series<0, 9>(s * s);
   const double special = x == 0 ? -kInfinity : x;
-  return (x > 0) & (x < kInfinity) ? value : special;
+  return ((x > 0) & (x < kInfinity)) ? value : special;
 }
 
 // Folds the angle into [0, pi/4], then turns it back by the nearest multiple of pi/8.
