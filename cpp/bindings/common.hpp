@@ -44,6 +44,13 @@ inline void check_size(Index size, Index expected) {
   }
 }
 
+// Of an array of this size, or empty for None.
+inline VectorView view_of(const std::optional<Contiguous>& array, Index size) {
+  if (!array) return {nullptr, 0};
+  check_size(array->size(), size);
+  return as_vector(*array);
+}
+
 void bind_dense(py::module_& module);
 void bind_subproblems(py::module_& module);
 void bind_evidence(py::module_& module);

@@ -1,9 +1,11 @@
 #include "bindings/common.hpp"
-#include "core/parallel.hpp"
 #include "core/ridge.hpp"
+#include "core/side_by_side.hpp"
 
 namespace regtrust {
 namespace {
+
+using Maybe = const std::optional<Contiguous>&;
 
 PyTypeObject* fit_type = nullptr;
 
@@ -40,19 +42,11 @@ Struct from_fields(const Fields& fields) {
   return std::apply([](auto... all) { return Struct{all...}; }, fields);
 }
 
-VectorView view_of(const std::optional<Contiguous>& array, Index size) {
-  if (!array) return {nullptr, 0};
-  check_size(array->size(), size);
-  return as_vector(*array);
-}
-
 // Returns the best member, all scores, its spectrum and its fits.
 template <class Describe>
-py::tuple choose_among(Index count, const Contiguous& charges,
-                       const std::optional<Contiguous>& scales,
-                       const std::optional<Contiguous>& barred, const py::function& is_concentrated,
-                       const NoiseFields& noise, const SearchFields& search,
-                       const Describe& describe) {
+py::tuple choose_among(Index count, const Contiguous& charges, Maybe scales, Maybe barred,
+                       const py::function& is_concentrated, const NoiseFields& noise,
+                       const SearchFields& search, const Describe& describe) {
   check_size(charges.size(), count);
   if (std::get<0>(search) >= count || !count) throw py::value_error("no such member");
   Members members{
@@ -70,40 +64,6 @@ py::tuple choose_among(Index count, const Contiguous& charges,
   py::list scores(count);
   for (Index k = 0; k < count; ++k) scores[k] = found.scores[k];
   return py::make_tuple(found.best, scores, std::move(found.spectrum), to_python(found.fits));
-}
-
-// Independent problems with one prior each, a row for each. `settings` has the noise's sigma,
-// ceiling and most freedom, the number of data, the rest, the least scale, the search's two
-// variances, q and the least weight. The result has the fit to step toward, its damping, and the
-// least alpha of the two that it weighed over the least that rounding allows; that is 0 if the
-// choice needs more than the spectrum.
-RowMatrix choose_for_each(const RowsIn& grams, const RowsIn& data, const RowsIn& residuals,
-                          const RowsIn& settings, bool lands) {
-  const Index count = grams.rows(), m = data.cols();
-  for (const Index rows : {data.rows(), residuals.rows(), settings.rows()}) check_size(rows, count);
-  check_size(grams.cols(), m * m), check_size(settings.cols(), 10);
-  RowMatrix out(count, 9);
-  parallel_for(count, 3000 + 100.0 * m * m, [&](Index begin, Index end) {
-    const Vector none, charge = Vector::Zero(1);
-    for (Index k = begin; k < end; ++k) {
-      const double* own = settings.row(k).data();
-      bool plain = true;
-      Members members{charge, VectorView(own + 5, 1), none, {}, 0, {}, {}};
-      members.spectrum = [&](Index) {
-        return Ridge(Matrix::Map(grams.row(k).data(), m, m), false)
-            .spectrum(data.row(k), residuals.row(k), own[4], own[3]);
-      };
-      members.is_concentrated = [&](Index, double) { return plain = false; };
-      const Choice found =
-          choose(members, {own[0], own[1], own[2], false, lands}, {-1, 0, own[6], own[7]});
-      const Fit& fit = found.fits.fit;
-      const Damping damped = damp(found.spectrum, fit.alpha, fit.misfit, own[8], own[9]);
-      const double room = std::min(fit.alpha, found.fits.estimated.alpha) / found.spectrum.lowest;
-      out.row(k) << fit.alpha, fit.score, fit.variance, fit.misfit, fit.freedom, damped.unmade,
-          damped.damping, damped.weight, plain ? room : 0;
-    }
-  });
-  return out;
 }
 
 void bind_spectrum(py::module_& module) {
@@ -143,7 +103,6 @@ void bind_evidence(py::module_& module) {
   bind_spectrum(module);
   module.attr("DECISIVE") = kDecisive;
   module.attr("FORCED_EXCESS") = kForcedExcess;
-  using Maybe = const std::optional<Contiguous>&;
   module.def("choose", [](const std::vector<const Spectrum*>& spectra, const Contiguous& charges,
                           Maybe scales, Maybe barred, const py::function& is_concentrated,
                           const NoiseFields& noise, const SearchFields& search) {

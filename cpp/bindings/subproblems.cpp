@@ -41,7 +41,7 @@ bool is_finite_block(const py::array& array) {
       array.itemsize() != sizeof(double)) {
     return false;
   }
-  const Eigen::Map<const Vector> values(static_cast<const double*>(array.data()), array.size());
+  const VectorView values(static_cast<const double*>(array.data()), array.size());
   return (values * 0).sum() == 0;
 }
 
@@ -74,7 +74,7 @@ void bind_penalized_cg(py::module_& module) {
     check_size(basis.rows(), J.cols());
     check_size(precisions.size(), basis.cols());
     check_size(gradient.size(), basis.cols());
-    if (guess) check_size(guess->size(), basis.cols());
+    const VectorView first = view_of(guess, basis.cols());
     std::optional<Penalty> penalty;
     std::vector<Contiguous> held;
     py::function outside;
@@ -90,7 +90,6 @@ void bind_penalized_cg(py::module_& module) {
     }
     const System system{J, basis, as_transform(precondition), precisions,
                         stiffen ? as_transform(*stiffen) : nullptr};
-    const VectorView first = guess ? as_vector(*guess) : VectorView(nullptr, 0);
     const Released unlocked;
     return penalized_cg(system, gradient, first, accuracy, penalty);
   });

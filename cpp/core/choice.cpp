@@ -9,8 +9,10 @@
 namespace regtrust {
 namespace {
 
-constexpr double kGenerous = 1.96;  // In standard errors: sigma is too large at the 97.5% level.
-constexpr double kLanding = 0.98;   // Of a generous sigma: near it, with room for the last step.
+// In standard errors: sigma is too large at the 97.5% level.
+constexpr double kGenerous = 1.96;
+// Of a generous sigma: near it, with room for the last step.
+constexpr double kTargetShare = 0.98;
 
 bool is_within_reach(const Fit& fit, const Fit& estimated, const Noise& noise, double excess) {
   return fit.misfit <= noise.ceiling && fit.freedom <= excess * (estimated.freedom + 1);
@@ -18,22 +20,22 @@ bool is_within_reach(const Fit& fit, const Fit& estimated, const Noise& noise, d
 
 // The least misfit that the user asks for.
 double least_misfit(const Fit& estimated, const Noise& noise, double size) {
-  if (noise.exact) return kLanding * noise.ceiling;
-  const double error =
-      std::sqrt(2 / std::max(size - estimated.freedom, 1.0));  // Of a log variance.
+  if (noise.exact) return kTargetShare * noise.ceiling;
+  // The standard error of a log variance.
+  const double error = std::sqrt(2 / std::max(size - estimated.freedom, 1.0));
   const bool generous = estimated.variance < square(noise.sigma) * std::exp(-kGenerous * error);
-  return noise.lands && generous ? kLanding * noise.sigma * std::sqrt(size) : 0;
+  return noise.raises_misfit && generous ? kTargetShare * noise.sigma * std::sqrt(size) : 0;
 }
 
 // The likeliest fit whose misfit the given sigma explains, and does not make needless. If that is
 // out of reach, or the data show over twice that noise, it is the fit for the noise that they show.
-Fit honour(const Spectrum& spectrum, const Fit& fit, const Fit& estimated, const Noise& noise,
-           bool stands) {
+Fit hold_to_sigma(const Spectrum& spectrum, const Fit& fit, const Fit& estimated,
+                  const Noise& noise, bool stands) {
   const double variance = square(noise.sigma), delta = noise.sigma * std::sqrt(spectrum.size);
   const double floor = least_misfit(estimated, noise, spectrum.size), ceiling = noise.ceiling;
   if (fit.misfit < floor) return spectrum.at(spectrum.alpha_for_misfit(floor), fit.variance);
   // A little under the ceiling, so that the last step's error does not end above it.
-  const double room = (1 - kLanding) * std::min(ceiling, 10 * std::abs(ceiling - delta));
+  const double room = (1 - kTargetShare) * std::min(ceiling, 10 * std::abs(ceiling - delta));
   const double aim = std::max(floor, ceiling - room);
   if (fit.misfit <= aim) return fit;
   const Fit closer = spectrum.at(spectrum.alpha_for_misfit(aim), variance);
@@ -51,11 +53,11 @@ class Scores {
     const Matrix rough = members.screen ? members.screen(limits) : Matrix::Constant(2, count, kNaN);
     free = rough.row(0).transpose() + members.charges;
     held = rough.row(1).transpose() + members.charges;
-    work_out([&](Index k) { return std::isnan(free[k]) || std::isnan(held[k]); });
+    score_exactly([&](Index k) { return std::isnan(free[k]) || std::isnan(held[k]); });
     if (!members.screen) return;
     const Vector all = totals();
     const Eigen::Array3d least(free.minCoeff(), held.minCoeff(), all.minCoeff());
-    work_out([&](Index k) {
+    score_exactly([&](Index k) {
       return (Eigen::Array3d(free[k], held[k], all[k]) < least + 2 * kScreeningError).any();
     });
   }
@@ -87,7 +89,7 @@ class Scores {
 
  private:
   template <class Wanted>
-  void work_out(const Wanted& wanted) {
+  void score_exactly(const Wanted& wanted) {
     std::vector<Index> chosen;
     for (Index k = 0; k < free.size(); ++k) {
       if (!known_[k] && wanted(k)) chosen.push_back(k);
@@ -116,7 +118,7 @@ Choice choose(const Members& members, const Noise& noise, const Search& search) 
   const Index j = lowest(scores.free), k = lowest(scores.held);
   if (given && scores.held[k] > scores.free[j] + kDecisive) {
     const Spectrum& spectrum = scores[k].spectrum;
-    const double met = spectrum.alpha_for_misfit(kLanding * noise.ceiling);
+    const double met = spectrum.alpha_for_misfit(kTargetShare * noise.ceiling);
     const Fit fit = spectrum.at(std::min(scores[k].evidence.given.alpha, met), given);
     const Fit& estimated = scores[j].evidence.estimated;
     if (is_within_reach(fit, estimated, noise, kLikelyExcess) &&
@@ -138,7 +140,7 @@ Choice choose(const Members& members, const Noise& noise, const Search& search) 
       trusted || held.score < estimated.score + kDecisive || estimated.variance < given;
   const Fit likeliest = stands ? held : estimated;
   const Fit fit = given > search.least_variance
-                      ? honour(spectrum, likeliest, estimated, noise, stands)
+                      ? hold_to_sigma(spectrum, likeliest, estimated, noise, stands)
                       : likeliest;
   return {best, std::move(totals), std::move(spectrum), {fit, likeliest, estimated}};
 }
@@ -148,7 +150,7 @@ Fits settle(const Spectrum& spectrum, const Noise& noise, double alpha) {
   const double spare = std::max(spectrum.size - likeliest.freedom, 1.0);
   const Fit estimated = spectrum.at(alpha, square(likeliest.misfit) / spare);
   const bool held = noise.sigma && noise.exact;
-  return {held ? honour(spectrum, likeliest, estimated, noise, true) : likeliest, likeliest,
+  return {held ? hold_to_sigma(spectrum, likeliest, estimated, noise, true) : likeliest, likeliest,
           estimated};
 }
 

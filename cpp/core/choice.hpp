@@ -22,7 +22,7 @@ struct Noise {
   double ceiling;       // The largest misfit that it explains.
   double most_freedom;  // An estimate may use so many parameters.
   bool exact;           // The user asks for a misfit at the ceiling.
-  bool lands;           // The misfit is raised to a sigma that the data show to be generous.
+  bool raises_misfit;   // To a sigma that the data show to be generous.
 };
 
 struct Search {

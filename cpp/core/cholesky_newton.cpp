@@ -115,7 +115,7 @@ Step cholesky_newton(const DenseMap& J, const VectorIn& residual, double radius,
   std::vector<double> tried;
   const auto finish = [&](Vector step, double alpha) {
     const auto count = static_cast<Index>(tried.size());
-    return Step{std::move(step), alpha, count, Eigen::Map<Vector>(tried.data(), count)};
+    return Step{std::move(step), alpha, count, VectorView(tried.data(), count)};
   };
 
   // For rank one the root is the lower bound itself, so that is set a little lower.

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "dense.hpp"
+#include "step.hpp"
 
 namespace regtrust {
 

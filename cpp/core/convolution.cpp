@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include "large_pages.hpp"
 #include "parallel.hpp"
 
 namespace regtrust {

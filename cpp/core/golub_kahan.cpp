@@ -10,6 +10,8 @@ namespace {
 
 // The gradient of the subproblem, as a share of alpha |p|, bounds the step's relative error.
 constexpr double kOptimality = 1e-5;
+// A vector that keeps this share of its length has lost no digits, and needs no second pass.
+constexpr double kLittleLost = 0.7;
 
 // Minimizes |e1 + B y|^2 + alpha |y|^2 by Givens rotations; returns y'(B'B + alpha I)^-1 y.
 double solve_bidiagonal(const Vector& diagonal, const Vector& below, double alpha, Vector& y) {
@@ -58,7 +60,7 @@ bool GolubKahan::append(Matrix& basis, Index column, Vector& direction,
       earlier.apply_adjoint(direction, overlaps);
       earlier.apply(overlaps, part);
       direction -= part;
-      if (safe_norm(direction) > 0.7 * before) break;
+      if (safe_norm(direction) > kLittleLost * before) break;
     }
   }
   const double length = safe_norm(direction);
@@ -104,8 +106,8 @@ Step GolubKahan::trust_region_step(double radius, double rtol, Index max_size) {
   const double tolerance = std::min(rtol, 1e-10);
   for (extend(1); size() > 0; extend(std::min(max_size, size() + 1 + size() / 8))) {
     const Index k = size();
-    const Vector diagonal = Eigen::Map<const Vector>(diagonal_.data(), k + 1) / largest_;
-    const Vector below = Eigen::Map<const Vector>(below_.data(), k) / largest_;
+    const Vector diagonal = VectorView(diagonal_.data(), k + 1) / largest_;
+    const Vector below = VectorView(below_.data(), k) / largest_;
     const double unit = residual_norm_ / largest_, bound = radius / unit;
     if (diagonal[0] * kEpsilon > bound) {  // So short a step is steepest descent, to rounding.
       return {-radius * V_.col(0), diagonal[0] / bound * square(largest_), k, {}};

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "linear_map.hpp"
+#include "step.hpp"
 
 namespace regtrust {
 

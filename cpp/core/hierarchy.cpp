@@ -24,10 +24,10 @@ constexpr Index kBatches = 64;  // Each needs room for a search, so they are few
 using Graph = std::vector<std::vector<Link>>;
 using Reached = std::pair<double, int>;
 
-// Dijkstra's search, which lowers `distances` and calls `visit` until that returns false.
+// Lowers `distances` outward from `start`, and calls `visit` until that returns false.
 template <class Visit>
-void spread(const Graph& graph, int start, std::vector<double>& distances,
-            std::vector<int>& touched, const Visit& visit) {
+void dijkstra(const Graph& graph, int start, std::vector<double>& distances,
+              std::vector<int>& touched, const Visit& visit) {
   std::priority_queue<Reached, std::vector<Reached>, std::greater<>> queue;
   queue.emplace(distances[start] = 0, start);
   touched.assign(1, start);
@@ -91,7 +91,7 @@ Levels furthest_first(Graph graph) {
     }
     found.order.emplace_back(distance, i);
     found.levels[i] = found.graphs.size();
-    spread(graph, i, distances, touched, [&, i = i](int j) { return nearest[j] = i, true; });
+    dijkstra(graph, i, distances, touched, [&, i = i](int j) { return nearest[j] = i, true; });
   }
   found.graphs.push_back(std::move(graph));
   return found;
@@ -140,7 +140,7 @@ Triangular hierarchy(const RowsIn& points, const PairsIn& pairs, double length) 
       const double count = kMostParents * std::cbrt(kCoarse / (ranks[i] + 1));
       const size_t wanted = std::clamp(count, kFewestParents, kMostParents);
       std::vector<Link>& own = parents[i];
-      spread(levels.graphs[levels.levels[i]], i, distances, touched, [&](int j) {
+      dijkstra(levels.graphs[levels.levels[i]], i, distances, touched, [&](int j) {
         if (ranks[j] < ranks[i]) own.push_back({j, distances[j]});
         return own.size() < wanted;
       });

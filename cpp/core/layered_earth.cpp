@@ -39,7 +39,7 @@ EIGEN_ALWAYS_INLINE Complex root(const Complex& a) {
 }
 
 // exp(-w) for |Im w| <= Re w, by scaling and squaring, which needs no sine. Beyond 40 it is zero
-// to rounding.
+// to rounding. Seven squarings undo the division by 2^7.
 EIGEN_ALWAYS_INLINE Complex decay(const Complex& w) {
   const Complex small{w.re.min(40.0) / -128, w.im.min(40.0) / -128};
   Complex sum{Lanes::Ones(), Lanes::Zero()};

@@ -14,12 +14,4 @@ class LinearMap {
   virtual void apply_adjoint(const VectorIn& w, VectorOut out) const = 0;
 };
 
-// A trust-region step and how it was found.
-struct Step {
-  Vector step;
-  double alpha = kNaN;  // The multiplier in (J'J + alpha I) step = -J'r.
-  Index iterations = 0;
-  Vector alphas;  // Every alpha that Newton's method tried.
-};
-
 }  // namespace regtrust

@@ -9,10 +9,10 @@ namespace regtrust {
 
 Vector multipliers(const MatrixIn& S, const VectorIn& violations) {
   using Eigen::ArrayXd;
-  constexpr int kMostIterations = 80;  // Several times what the method ever needs.
-  constexpr double kInside = 0.995;    // The usual share of the way to the boundary.
-  constexpr double kRidge = 1e-11;     // Above the rounding of S, so that it can be factored.
-  constexpr double kComplementary = 1e-10;
+  constexpr int kMostIterations = 80;       // Several times what the method ever needs.
+  constexpr double kInside = 0.995;         // The usual share of the way to the boundary.
+  constexpr double kRidge = 1e-11;          // Above the rounding of S, so that it can be factored.
+  constexpr double kComplementary = 1e-10;  // A multiplier or slack under this counts as zero.
   const Index n = violations.size();
   if (n == 0 || S.rows() != n || S.cols() != n) {
     throw std::invalid_argument("expected a square matrix, and a violation for each row");

@@ -3,7 +3,6 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
-#include <cstdint>
 #include <cstdlib>
 #include <exception>
 #include <memory>
@@ -16,7 +15,6 @@
 #endif
 #ifdef __linux__
 #include <sched.h>
-#include <sys/mman.h>
 #endif
 
 namespace regtrust {
@@ -118,15 +116,6 @@ std::atomic<int> threads{[] {
 int thread_count() { return threads; }
 
 void limit_threads(int count) { threads = std::clamp(count, 1, threads.load()); }
-
-void prefer_large_pages([[maybe_unused]] void* start, [[maybe_unused]] size_t bytes) {
-#ifdef MADV_HUGEPAGE
-  constexpr std::uintptr_t kLarge = 2 << 20;
-  const auto first = reinterpret_cast<std::uintptr_t>(start), skipped = -first % kLarge;
-  if (bytes > skipped + kLarge)
-    madvise(reinterpret_cast<void*>(first + skipped), bytes - skipped, MADV_HUGEPAGE);
-#endif
-}
 
 void set_interrupt_hook(void (*hook)()) { interrupt_hook = hook; }
 

@@ -14,9 +14,6 @@ int thread_count();
 // Lowers it, for a process that has only a share of those cores.
 void limit_threads(int count);
 
-// Asks that fresh memory come in large pages, which take far fewer faults to fill.
-void prefer_large_pages(void* start, size_t bytes);
-
 // Long loops call `poll_interrupt`, which runs the hook a few times a second; the hook may throw.
 void set_interrupt_hook(void (*hook)());
 void poll_interrupt();

@@ -25,10 +25,10 @@ class Lanczos {
 
   double least() const {
     if (diagonal_.empty()) return kInfinity;
-    using View = Eigen::Map<const Vector>;
     Eigen::SelfAdjointEigenSolver<Matrix> solver;
-    solver.computeFromTridiagonal(View(diagonal_.data(), diagonal_.size()),
-                                  View(beside_.data(), beside_.size()), Eigen::EigenvaluesOnly);
+    solver.computeFromTridiagonal(VectorView(diagonal_.data(), diagonal_.size()),
+                                  VectorView(beside_.data(), beside_.size()),
+                                  Eigen::EigenvaluesOnly);
     return solver.eigenvalues()[0];
   }
 

@@ -15,7 +15,6 @@ namespace {
 
 // The least alpha, over the largest eigenvalue, at which rounding is under 1% of it in AA'.
 constexpr double kGramRange = 1e-13;
-constexpr Index kFewRows = 32;  // Up to here, a decomposition takes some tens of microseconds.
 // Past this, the matrices that are screened side by side no longer fit in the cache.
 constexpr Index kMostScreened = 160;
 constexpr Index kPiece = 128;  // Columns gathered at a time, which stay in the cache.
@@ -62,10 +61,10 @@ struct Sorted {
   std::vector<Index> order, starts;
 };
 
-// The packed `lower` triangle of order n gains that of AA', for the first columns of A. The rows of
-// A are padded to whole tiles, each of which is summed in registers.
 constexpr Index kTileRows = kLanesOf<double>, kTileColumns = 8;
 
+// The packed `lower` triangle of order n gains that of AA', for the first columns of A. The rows of
+// A are padded to whole tiles, each of which is summed in registers.
 void add_gram(const Matrix& A, Index columns, Index n, double* lower) {
   for (Index j = 0; j < n; j += kTileColumns) {
     for (Index i = j; i < n; i += kTileRows) {
@@ -219,7 +218,6 @@ void Ridges::describe(Members& members, const RowsIn& variances, const VectorIn&
   members.spectrum = [&, rest, size](Index k) {
     return ridge(variances.row(k).transpose()).spectrum(data, residual, rest, size);
   };
-  // Small problems come in bulk, where threads are better spent on whole problems.
   members.nanoseconds = size_ <= kFewRows ? 0 : square(size_) * (50 + 0.2 * size_);
   if (grams_.size() && size_ <= kMostScreened && variances.rows() > 2 && !members.scales.size()) {
     members.screen = [&, rest, size](const NoiseLimits& noise) {

@@ -45,7 +45,7 @@ void reflect(Priors* x, Index n, Priors* matrix, Priors* p) {
   Priors length = Priors::Zero();
   for (Index i = 0; i < n; ++i) length += x[i].square(), p[i].setZero();
   length = length.sqrt();
-  const Priors tau = (length * (length + x[0].abs()) + 1e-300).inverse();
+  const Priors tau = (length * (length + x[0].abs()) + kTiny).inverse();
   x[0] += (x[0] < 0).select(-length, length);
   Priors* entry = matrix;
   Priors curvature = Priors::Zero();
@@ -67,7 +67,8 @@ struct Tridiagonal {
       : diagonal(data.size()), beside(data.size(), Priors::Zero()) {
     const Index n = data.size();
     std::vector<Priors> first(n), room(n);
-    for (Index i = 0; i < n; ++i) first[i].setConstant(data[i] / (safe_norm(data) + 1e-300));
+    const double length = safe_norm(data) + kTiny;
+    for (Index i = 0; i < n; ++i) first[i].setConstant(data[i] / length);
     Priors* x = first.data();
     for (Index i = 0; i < n; matrix += n - i++) {
       reflect(x, n - i, matrix, room.data());
@@ -134,8 +135,7 @@ Matrix screen(const MatrixIn& grams, const RowsIn& variances, const VectorIn& da
   const Priors least_free = free_score(Priors::Constant(rest));
   const Priors least_held = held_score(Priors::Constant(rest));
   Matrix out(2, count);
-  // Small problems come in bulk, where threads are better spent on whole problems.
-  const double time = n <= 32 ? 0 : 0.5 * n * n * (n + grams.cols());
+  const double time = n <= kFewRows ? 0 : 0.5 * n * n * (n + grams.cols());
   parallel_for((count + kPriors - 1) / kPriors, time, [&](Index begin, Index end) {
     std::vector<Priors> matrix(grams.rows()), factors(grams.cols());
     for (Index first = begin * kPriors; first < end * kPriors; first += kPriors) {
@@ -161,8 +161,7 @@ Matrix screen(const MatrixIn& grams, const RowsIn& variances, const VectorIn& da
           held[done] = held_score(objective) + determinants[done];
           best_free = best_free.min(free[done]), best_held = best_held.min(held[done]);
         }
-        // A lower alpha can only raise the determinant, and cannot take the objective under the
-        // rest.
+        // A lower alpha only raises the determinant, and leaves the objective above the rest.
         const Priors& reached = determinants[done - 3];
         open = (least_free + reached < best_free).any() ||
                (is_given && (least_held + reached < best_held).any());
@@ -176,9 +175,7 @@ Matrix screen(const MatrixIn& grams, const RowsIn& variances, const VectorIn& da
         };
         while (allowed < done && freedom(allowed) < std::log(2.0) * noise.most_freedom) ++allowed;
         double score = least_between(free, k, allowed);
-        for (Index at = allowed; at < std::min(allowed + 1, done); ++at) {
-          if (free[at][k] < score) score = kNaN;
-        }
+        if (allowed < done && free[allowed][k] < score) score = kNaN;
         out.col(first + k) << score, is_given ? least_between(held, k, done) : kInfinity;
       }
     }

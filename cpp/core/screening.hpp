@@ -8,6 +8,10 @@
 
 namespace regtrust {
 
+// Up to here, a decomposition takes some tens of microseconds. Such problems come in bulk, where
+// threads are better spent on whole problems.
+inline constexpr Index kFewRows = 32;
+
 // Column b of `grams` is the lower triangle of band b's Gram matrix, column by column, and each row
 // of `variances` is a prior. Returns what `Spectrum::weigh` scores its two fits, in two rows; NaN
 // where the best weight is near one of its limits.

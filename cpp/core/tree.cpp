@@ -111,8 +111,7 @@ bool Tree::is_far(const Box& box, const Segment& segment) const {
   return square(across * kMinor) + square(down * kMajor) >= square(kMajor * kMinor * box.radius);
 }
 
-// A box's sources come in runs of neighbours, so each run is multiplied in place, with no
-// gathering.
+// A box's sources come in runs of neighbours, which are multiplied in place, with no gathering.
 template <class Visit>
 static void for_each_run(const std::vector<TreeMatrix::Run>& runs, const Visit& visit) {
   Index column = 0;
@@ -213,7 +212,7 @@ class TreeMatrix::Rough final : public LinearMap {
   }
 
  private:
-  static double largest(const VectorIn& v) { return v.cwiseAbs().maxCoeff() + 1e-300; }
+  static double largest(const VectorIn& v) { return v.cwiseAbs().maxCoeff() + kTiny; }
 
   const TreeMatrix& exact_;
   std::vector<Eigen::MatrixXf> blocks_;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "linear_map.hpp"
+#include "step.hpp"
 
 namespace regtrust {
 

@@ -19,6 +19,7 @@ using RowsIn = Eigen::Ref<const RowMatrix>;
 using RowsOut = Eigen::Ref<RowMatrix>;
 
 inline constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+inline constexpr double kTiny = 1e-300;  // Added to a divisor that may be zero.
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 inline constexpr double kPi = 3.14159265358979323846;

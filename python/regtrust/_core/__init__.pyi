@@ -119,6 +119,7 @@ class Cholesky:
     def __init__(self, matrix: Array, shifts: Array, /) -> None: ...
     def solve(self, right: Array, /) -> Array: ...
 
+# A named tuple.
 class Fit:
     alpha: float
     score: float
@@ -164,7 +165,7 @@ class Spectrum:
 
 def choose(spectra: list[Spectrum], /, *rules: *_Rules) -> _Choice: ...
 def choose_for_each(
-    grams: Array, data: Array, residuals: Array, settings: Array, lands: bool, /
+    grams: Array, data: Array, residuals: Array, settings: Array, raises_misfit: bool, /
 ) -> Array: ...
 
 class Ridge:
