@@ -4,6 +4,7 @@ import pytest
 from helpers import relative
 from reference import kernels
 from regtrust.models._draped import DrapedGrid, DrapedProfile
+from regtrust.models._mesh_sum import MeshSum
 
 EAST, NORTH = 100.0 * np.arange(34), 120.0 * np.arange(26)
 E, N = np.meshgrid(EAST, NORTH)
@@ -49,3 +50,12 @@ def test_the_fast_sum_and_its_products_at_scattered_stations(edges, density):
     J, exact = fast.linearize(depth), direct.jacobian(depth)
     assert relative(J @ v, exact @ v) < 1e-3
     assert w @ (J @ v) == pytest.approx(J.rmatvec(w) @ v, rel=1e-10)
+
+
+def test_a_mesh_is_kept_while_another_thread_replaces_it(monkeypatch):
+    model, other = (Fast(EAST, NORTH, -400, ground=GROUND, elevation=GROUND) for _ in range(2))
+    expected, _ = model(DEPTH), other(30 * DEPTH)
+    # Whatever it stores, it reads back the mesh for another depth.
+    theirs = property(lambda _, last=other._mesh_sum._last: last, lambda *_: None)
+    monkeypatch.setattr(MeshSum, "_last", theirs, raising=False)
+    assert (model(DEPTH) == expected).all()

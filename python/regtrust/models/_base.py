@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any
 
 from regtrust._base.arrays import Array, Shape, to_array
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import Operator
 
 # Up to this many kernel evaluations, the direct sum is as fast as any other.
@@ -17,11 +17,11 @@ class Model:
     _shape: Shape  # Of x.
 
     def __getstate__(self) -> dict[str, Any]:
-        """Cached properties hold C++ objects, and are rebuilt on demand."""
+        """Lazy properties hold C++ objects, and are rebuilt on demand."""
         return {
             name: value
             for name, value in vars(self).items()
-            if not isinstance(getattr(type(self), name, None), cached_property)
+            if not isinstance(getattr(type(self), name, None), lazy)
         }
 
     def _flat(self, x: Any) -> Array:

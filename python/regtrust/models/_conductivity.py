@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array, choice, require, to_array
+from regtrust._base.lazy import lazy
 from regtrust.models import _coils
 from regtrust.models._base import Model
 from regtrust.models._meter import READINGS, Meter
@@ -86,11 +86,11 @@ class Conductivity(Model):
         """Defaults for `solve`: `log` is true, and `x0` is the uniform ground that fits best."""
         return {"log": True, "x0": getattr(self, "x0", self._uniform_ground)}
 
-    @cached_property
+    @lazy
     def _meter(self) -> Meter:
         return Meter(self._coils, self._reading, self._thicknesses.min(initial=math.inf))
 
-    @cached_property
+    @lazy
     def _uniform_response(self) -> list[float]:
         return (self(np.full(self._shape, _TYPICAL)) / _TYPICAL).tolist()
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust.models._gravity_grid import GravityGrid
 from regtrust.models._gravity_profile import GravityProfile
 from regtrust.models._mesh_sum import MeshSum
@@ -33,7 +33,7 @@ class DrapedGrid(_Draped, GravityGrid):
 
     _direct_prisms = 4e7  # Measured: its fast sum pays later than the flat model's.
 
-    @cached_property
+    @lazy
     def _mesh_sum(self) -> MeshSum:
         return MeshSum(self._axes, self._targets, self._tops, self._columns, self._reach)
 

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust.models import _chebyshev
 from regtrust.models._columns import Columns
 from regtrust.models._sheet_sums import Lines, Rough, exact_sums, padded_size
@@ -110,7 +110,7 @@ class Expansion:
         places /= self.grid[1] - self.grid[0]
         return places
 
-    @cached_property
+    @lazy
     def _sheet_tables(self) -> list[Array]:
         """Of the exact terms, and of the rough ones."""
         ends, middles = (self.basis[:, k::_SHEET_STRIDE] for k in (0, _SHEET_STRIDE // 2))
@@ -118,7 +118,7 @@ class Expansion:
         table = np.stack([ends[:, :-1], np.diff(ends) - bends, bends], axis=-1)
         return [table, np.tensordot(self.rough.mixing, table, 1)]
 
-    @cached_property
+    @lazy
     def _column_table(self) -> Array:
         depths = self._depth(self.grid)
         slopes = self.basis * self.columns.density(np.maximum(depths, 0)) * (depths + self.shift)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits, finite_vector, number
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import Operator, compose, dense_map, from_tree
 from regtrust.models import _chebyshev
 from regtrust.models._base import DIRECT_ENTRIES, LinearizedModel
@@ -65,11 +65,11 @@ class Gravimetry(LinearizedModel):
         self._shape = self._rule.nodes.shape
         self._direct = self._targets.size * self._rule.points.size <= DIRECT_ENTRIES
 
-    @cached_property
+    @lazy
     def _tree(self) -> _core.Tree:
         return _core.Tree(self._targets)
 
-    @cached_property
+    @lazy
     def _bases(self) -> dict[int, tuple[Array, Array, Array]]:
         return {}
 

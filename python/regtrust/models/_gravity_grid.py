@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits, finite_array, ordered
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import Operator
 from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
 from regtrust.models._lattice import Lattice
@@ -114,17 +114,17 @@ class GravityGrid(Interface):
             )
         }
 
-    @cached_property
+    @lazy
     def _outlines(self) -> Array:
         east, north = (cell_limits(axis, self._reach) for axis in self._axes)
         return np.vstack([np.tile(east, self._shape[0]), np.repeat(north, self._shape[1], axis=1)])
 
-    @cached_property
+    @lazy
     def _is_small(self) -> bool:
         pairs = self._targets.shape[1] * self.x0.size
         return pairs * min(self._columns.level_count, 8) <= self._direct_prisms
 
-    @cached_property
+    @lazy
     def _lattice(self) -> Lattice | None:
         if self._is_small:
             return None

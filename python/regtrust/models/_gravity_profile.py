@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits, finite_vector, ordered
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import Operator, from_tree
 from regtrust.models._base import DIRECT_ENTRIES
 from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
@@ -79,11 +79,11 @@ class GravityProfile(Interface):
         self._cell = float(np.abs(np.diff(cells)).min())
         self._direct = stations.size * cells.size <= DIRECT_ENTRIES
 
-    @cached_property
+    @lazy
     def _tree(self) -> _core.Tree:
         return _core.Tree(self._targets)
 
-    @cached_property
+    @lazy
     def _top(self) -> Array:
         """The reference level's part for a constant density. Being shallow, it is the dear one."""
         return self._level(np.full(self._shape, self._columns.reference))

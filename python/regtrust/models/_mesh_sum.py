@@ -10,13 +10,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import Operator, sparse_rows
 from regtrust.models._columns import Columns
 
@@ -142,17 +142,13 @@ class MeshSum:
             return self._targets.shape[1] * near + _NODE_COST * nodes
 
         spacing = min(_FINEST * self._steps.max() * 1.3 ** np.arange(40), key=cost)
-        last = self._last and self._last[0]
-        if not (
-            last
-            and (last.spacing, last.shape) == (spacing, shape(spacing))
-            and (last.corner == low).all()
-        ):
-            self._last = None  # Frees the old one first.
+        # Another thread may replace the last one at any time, so it is read only once.
+        found, wanted = self._last, (spacing, shape(spacing), low.tolist())
+        if found is None or (found[0].spacing, found[0].shape, found[0].corner.tolist()) != wanted:
+            self._last = found = None  # Frees the old one first.
             mesh = _Mesh(low, shape(spacing), spacing, self._steps)
-            self._last = mesh, mesh.sampler(self._stations)
-        assert self._last is not None
-        return self._last
+            self._last = found = mesh, mesh.sampler(self._stations)
+        return found
 
     def _field(self, depths: Array, weights: Array) -> Array:
         """Of prisms' ends at these rows of depths."""
@@ -168,7 +164,7 @@ class MeshSum:
         field += _core.Prism().integrate(self._targets, sources, weights[:, cells].ravel())
         return field + sampler @ mesh.convolve(masses)
 
-    @cached_property
+    @lazy
     def _top(self) -> Array:
         """The reference level's part, for a constant density."""
         depths = self._tops[None] + self._columns.reference

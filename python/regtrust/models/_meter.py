@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust.models._base import Model
 from regtrust.models._coils import Coil, hankel_weights
 
@@ -29,13 +29,13 @@ class Meter(Model):
     reading: str
     thinnest: float = math.inf
 
-    @cached_property
+    @lazy
     def earth(self) -> _core.LayeredEarth:
         wavenumbers, inductions, weights = hankel_weights(self.coils, self.thinnest)
         weights *= scales(self.coils, self.reading)[:, None]
         return _core.LayeredEarth(wavenumbers, inductions, weights, self.reading == "halfspace")
 
-    @cached_property
+    @lazy
     def most_conductive(self) -> float:
         """Uniform ground that is safe to start from, since "halfspace" readings end at a peak."""
         if self.reading != "halfspace":
