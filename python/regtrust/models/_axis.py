@@ -17,12 +17,17 @@ _POINTS = 8  # Of an interpolation. So many follow a wave of six cells to 0.1%.
 _END_POINTS = 4  # A cubic.
 
 
+def cell_edges(centres: Array) -> Array:
+    """Cells meet halfway between their centres, and the outer ones are symmetric about theirs."""
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([2 * centres[:1] - middles[0], middles, 2 * centres[-1:] - middles[-1]])
+
+
 class Axis:
     """Places are counted in even cells, from the middle of the first."""
 
     def __init__(self, centres: Array) -> None:
-        middles = (centres[1:] + centres[:-1]) / 2
-        edges = np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
+        edges = cell_edges(centres)
         self.size, self.step = centres.size, float(edges[-1] - edges[0]) / centres.size
         self._origin = edges[0] + self.step / 2
         shifts = self.places(centres) - np.arange(self.size)

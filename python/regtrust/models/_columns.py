@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from regtrust._base.arrays import Array, Shape, choice, finite_array, number, require, spread
-from regtrust.models._base import LinearizedModel
+from regtrust._base.arrays import Array, number, spread
 
 G_MGAL = 6.6743e-11 * 1e5  # Newton's constant, for attractions in mGal.
-REACH = 1e4  # How far extended edges go, in survey lengths.
 _LEVELS = 16
+_CHUNK = 4096  # Columns whose samples of the density are held at a time.
 
 
 class Columns:
@@ -58,7 +56,7 @@ class Columns:
         def depths(fractions: Array, part: slice) -> Array:
             return np.exp(first[part] + fractions[:, None] * span[part]) - shift[part]
 
-        parts = [slice(k, k + 4096) for k in range(0, max(x.size, 1), 4096)]
+        parts = [slice(k, k + _CHUNK) for k in range(0, max(x.size, 1), _CHUNK)]
         weights = np.hstack([rule @ self.density(depths(samples, part)) for part in parts])
         z = depths(levels, slice(None))
         z[0], z[-1] = self.reference, x
@@ -89,31 +87,3 @@ def _stieltjes_rule(panels: int) -> tuple[Array, Array, Array]:
     lagrange = np.linalg.inv(chebyshev.chebvander(levels, _LEVELS - 1))
     slopes = chebyshev.chebval(samples, chebyshev.chebder(lagrange))
     return (levels + 1) / 2, (samples + 1) / 2, slopes * weights
-
-
-class Interface(LinearizedModel):
-    """A gravity model whose x is depth: at least 0, and by default starting at the reference."""
-
-    _convolutional = True
-    _tops: Any = 0.0  # The depth from which x is measured, for each cell.
-
-    def __init__(self, shape: Shape, density: Any, reference_depth: float, edges: str) -> None:
-        self._shape = shape
-        self._columns = Columns(density, reference_depth, math.prod(shape))
-        self._extend = choice(edges, "edges", ("finite", "extend")) == "extend"
-        self.x0 = np.full(shape, self._columns.reference)
-        self.bounds = (0.0, math.inf)
-
-
-def cell_limits(centres: Array, reach: float = 0.0) -> Array:
-    """The lower and upper limit of each cell, which meet halfway; the outer ones gain `reach`."""
-    outward = math.copysign(reach, centres[1] - centres[0])
-    middles = (centres[1:] + centres[:-1]) / 2
-    first, last = 2 * centres[0] - middles[0] - outward, 2 * centres[-1] - middles[-1] + outward
-    return np.sort([np.append(first, middles), np.append(middles, last)], axis=0)
-
-
-def station_heights(height: Any, shape: Shape) -> Array:
-    heights = finite_array(spread(height, "height", shape, "the stations"), "height")
-    require(heights >= 0, heights, "height", "at least 0, which is the model's top")
-    return heights.ravel()

@@ -138,13 +138,12 @@ class Conductivity(Model):
         """One pass gives both, and a solver asks for both at each x."""
         x, last = self._flat(x), self._last
         if last is None or last[0] != x.tobytes():
-            self._last = last = (
-                x.tobytes(),
-                self._meter.earth.respond(x, self._thicknesses, False),
-            )
+            response = self._meter.earth.respond(x, self._thicknesses, False)
+            self._last = last = x.tobytes(), response
         return last[1]
 
     def _uniform_ground(self, data: Array) -> Array:
+        """The least-squares fit to the positive readings, taken as linear in conductivity."""
         response, overlap, square = self._uniform_response, 0.0, 0.0
         if data.size == len(response):
             for reading, own in zip(data.real.ravel().tolist(), response, strict=True):
@@ -159,7 +158,6 @@ def _checked(name: Any) -> _coils.Coil:
     if coil is None or not (coil.spacing > 0 and coil.frequency > 0 and coil.height >= 0):
         raise ValueError(
             "coils must be named like 'HCP1.48f10000h1' (HCP, VCP or PRP; spacing, hertz, "
-            "height), "
-            f"not {name!r}"
+            f"height), not {name!r}"
         )
     return coil

@@ -37,5 +37,5 @@ class DrapedGrid(_Draped, GravityGrid):
     def _mesh_sum(self) -> MeshSum:
         return MeshSum(self._axes, self._targets, self._tops, self._columns, self._reach)
 
-    def _lattice_for(self, x: Array) -> MeshSum | None:
+    def _fast_sum_for(self, x: Array) -> MeshSum | None:
         return None if self._is_small else self._mesh_sum

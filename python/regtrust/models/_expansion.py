@@ -44,16 +44,13 @@ def _term_count(low: float, high: float) -> int:
 
 
 class Expansion:
+    """For depths within `limits`, as `depth_range` gives them, and stations at `heights`."""
+
     def __init__(
-        self,
-        lines: Lines,
-        heights: Array,
-        limits: tuple[float, float],
-        columns: Columns,
+        self, lines: Lines, heights: Array, limits: tuple[float, float], columns: Columns
     ) -> None:
-        self.shape, self.steps = zip(
-            *((own.size, abs(axis.step)) for axis, own in lines), strict=True
-        )
+        self.shape = [cells.size for _, cells in lines]
+        self.steps = [abs(axis.step) for axis, _ in lines]
         self.limits, self.columns, self.half_cell = limits, columns, min(self.steps) / 2
         self.shift = heights.min() + self.half_cell
         count = _term_count(*limits)

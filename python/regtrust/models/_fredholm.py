@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,7 @@ class Fredholm(Model):
             return compiled.assemble(self._targets, sources, weights)
         return np.concatenate([block * weights for block in self._blocks(function, sources)])
 
-    def _blocks(self, function: Any, sources: Array) -> Any:
+    def _blocks(self, function: Any, sources: Array) -> Iterator[Array]:
         rows = max(1, _BLOCK_ENTRIES // sources.shape[1])
         for first in range(0, self._targets.size, rows):
             t = self._targets[0, first : first + rows, None].copy()

@@ -10,8 +10,10 @@ from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits, finite_array, ordered
 from regtrust._base.lazy import lazy
 from regtrust._base.operators import Operator
-from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
-from regtrust.models._lattice import Lattice
+from regtrust.models._columns import G_MGAL
+from regtrust.models._interface import REACH, Interface, cell_limits, station_heights
+from regtrust.models._lattice import LatticeSum
+from regtrust.models._mesh_sum import MeshSum
 from regtrust.norms import Grid
 
 
@@ -108,11 +110,8 @@ class GravityGrid(Interface):
     @property
     def solve_defaults(self) -> dict[str, Any]:
         """Defaults for `solve`: `norm` is a `Grid` with the cells' mean steps."""
-        return {
-            "norm": getattr(
-                self, "norm", Grid([np.abs(np.diff(axis)).mean() for axis in self._axes[::-1]])
-            )
-        }
+        steps = [np.abs(np.diff(axis)).mean() for axis in self._axes[::-1]]
+        return {"norm": getattr(self, "norm", Grid(steps))}
 
     @lazy
     def _outlines(self) -> Array:
@@ -125,13 +124,13 @@ class GravityGrid(Interface):
         return pairs * min(self._columns.level_count, 8) <= self._direct_prisms
 
     @lazy
-    def _lattice(self) -> Lattice | None:
+    def _lattice(self) -> LatticeSum | None:
         if self._is_small:
             return None
-        return Lattice.fitting(self._axes, self._targets, self._columns, self._reach)
+        return LatticeSum.fitting(self._axes, self._targets, self._columns, self._reach)
 
-    def _lattice_for(self, x: Array) -> Any:
-        """Its expansion needs an interface that stays below the stations."""
+    def _fast_sum_for(self, x: Array) -> LatticeSum | MeshSum | None:
+        """The lattice's expansion needs an interface that stays below the stations."""
         usable = x.min() + self._targets[2].min() >= -1e-3 * self._cell and np.isfinite(x.max())
         return self._lattice if usable else None
 
@@ -156,8 +155,8 @@ class GravityGrid(Interface):
         x = self._flat(x)
         if not np.isfinite(x).all():
             return np.full(self._data_shape, np.nan)
-        if lattice := self._lattice_for(x):
-            field = lattice.attraction(x)
+        if fast := self._fast_sum_for(x):
+            field = fast.attraction(x)
         else:
             sources, weights = self._columns.stacked(self._outlines, x, self._cell, self._tops)
             field = _core.Prism().integrate(self._targets, sources, weights)
@@ -190,9 +189,9 @@ class GravityGrid(Interface):
         return _core.Rectangle().assemble(self._targets, sheets, weights)
 
     def _fast_jacobian(self, x: Array) -> Operator | None:
-        lattice = self._lattice_for(x)
-        if lattice is None:
+        fast = self._fast_sum_for(x)
+        if fast is None:
             return None
-        J = lattice.linearize(x, G_MGAL * self._columns.density(x))
+        J = fast.linearize(x, G_MGAL * self._columns.density(x))
         J.dense = lambda: self.jacobian(x)
         return J

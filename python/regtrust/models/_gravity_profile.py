@@ -11,7 +11,8 @@ from regtrust._base.arrays import Array, check_dense_fits, finite_vector, ordere
 from regtrust._base.lazy import lazy
 from regtrust._base.operators import Operator, from_tree
 from regtrust.models._base import DIRECT_ENTRIES
-from regtrust.models._columns import G_MGAL, REACH, Interface, cell_limits, station_heights
+from regtrust.models._columns import G_MGAL
+from regtrust.models._interface import REACH, Interface, cell_limits, station_heights
 
 
 class GravityProfile(Interface):

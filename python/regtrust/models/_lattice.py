@@ -28,13 +28,13 @@ _NEAR = 6  # In cells: the reach of the exact part, and the depth below which no
 _CHUNK = 2048  # Stations.
 
 
-class Lattice:
+class LatticeSum:
     """Positions are (row, column), counted in cells from the lattice's corner."""
 
     @classmethod
     def fitting(
         cls, axes: tuple[Array, Array], targets: Array, columns: Columns, reach: float
-    ) -> Lattice | None:
+    ) -> LatticeSum | None:
         """None unless the axes are nearly even and the stations are over or near the grid."""
         north, east = Axis(axes[1]), Axis(axes[0])
         if not (north.nearly_even and east.nearly_even):
@@ -184,14 +184,8 @@ class Lattice:
         rows, cols = (np.arange(1 - reach, reach + 1) for reach in reaches)
         apart = [np.subtract.outer(_STENCIL, offsets).ravel() for offsets in (rows, cols)]
         # From a station's weights (height, stencil) to its kernel (near cell, term).
-        shape = (
-            expansion.heights.size,
-            expansion.depths.size,
-            _STENCIL.size,
-            rows.size,
-            _STENCIL.size,
-            cols.size,
-        )
+        counts = expansion.heights.size, expansion.depths.size
+        shape = (*counts, _STENCIL.size, rows.size, _STENCIL.size, cols.size)
         table = np.array(list(expansion.tables(*apart))).reshape(shape).transpose(0, 2, 4, 3, 5, 1)
         table = table.reshape(-1, rows.size * cols.size * expansion.depths.size)
         by_cell = np.ascontiguousarray((_core.tabulated(terms) * self.filled).T)
@@ -203,12 +197,9 @@ class Lattice:
         for first in range(0, self.heights.size, _CHUNK):
             part = slice(first, first + _CHUNK)
             row, col = self.home[0, part, None] + rows, self.home[1, part, None] + cols
-            valid = ((row >= 0) & (row < self.shape[0]))[:, :, None] & (
-                (col >= 0) & (col < self.shape[1])
-            )[:, None, :]
-            cells = np.where(valid, row[:, :, None] * self.shape[1] + col[:, None, :], 0).reshape(
-                len(row), -1
-            )
+            row, col = row[:, :, None], col[:, None, :]
+            valid = ((row >= 0) & (row < self.shape[0])) & ((col >= 0) & (col < self.shape[1]))
+            cells = np.where(valid, row * self.shape[1] + col, 0).reshape(len(row), -1)
             stations = np.array(
                 [self.positions[1, part] * dx, self.positions[0, part] * dy, self.heights[part]]
             )

@@ -19,6 +19,7 @@ from regtrust._base.arrays import Array, check_dense_fits
 from regtrust._base.lazy import lazy
 from regtrust._base.operators import Operator, sparse_rows
 from regtrust.models._columns import Columns
+from regtrust.models._rim import outer_ring
 
 _ORDER = 6
 _RADIUS = 6.0  # In the mesh's spacings. With that order it gives 5e-5 of the anomaly.
@@ -46,12 +47,8 @@ class _Mesh:
     def __init__(self, corner: Array, shape: tuple[int, ...], spacing: float, cell: Array) -> None:
         from scipy import fft
 
-        self.corner, self.shape, self.spacing, self.radius = (
-            corner,
-            shape,
-            spacing,
-            _RADIUS * spacing,
-        )
+        self.corner, self.shape, self.spacing = corner, shape, spacing
+        self.radius = _RADIUS * spacing
         self.padded = [2 * fft.next_fast_len(n + _GUARD // 2, real=True) for n in shape]
         self.workers = _core.thread_count()
         down, north, east = (spacing * np.arange(n // 2 + 1) for n in self.padded)
@@ -72,11 +69,10 @@ class _Mesh:
         homes, steps = places.astype(np.int32), np.arange(_ORDER, dtype=np.int32)
         weights, nodes = np.ones((places.shape[1], 1)), np.zeros((places.shape[1], 1), np.int32)
         for axis, (place, home) in enumerate(zip(places, homes, strict=True)):
-            own = (
-                _splines(place - home, True) / self.spacing
-                if slope and not axis
-                else _splines(place - home)
-            )
+            if slope and axis == 0:
+                own = _splines(place - home, slope=True) / self.spacing
+            else:
+                own = _splines(place - home)
             weights = (weights[:, :, None] * own[:, None]).reshape(len(own), -1)
             nodes = (nodes * self.shape[axis] + home[:, None])[:, :, None] + steps
             nodes = nodes.reshape(len(own), -1)
@@ -113,15 +109,15 @@ class MeshSum:
 
     def _beyond(self, reach: float) -> tuple[Array, Array]:
         """The outlines of the long prisms that extend the outer cells, and those cells."""
-        ring = np.pad(np.zeros(self._shape, bool), 1, constant_values=bool(reach))
-        row, col = np.nonzero(ring)
-        check_dense_fits(self._targets.shape[1], row.size)
+        if not reach:
+            return np.zeros((4, 0)), np.zeros(0, int)
         cols, rows = (
             np.r_[axis[0] - reach, axis - step / 2, axis[-1] + step / 2, axis[-1] + reach]
             for axis, step in zip(self._axes, self._steps, strict=True)
         )
-        cells = np.ravel_multi_index((row - 1, col - 1), self._shape, mode="clip")
-        return np.array([cols[col], cols[col + 1], rows[row], rows[row + 1]]), cells
+        outlines, cells = outer_ring(rows, cols)
+        check_dense_fits(self._targets.shape[1], cells.size)
+        return outlines, cells
 
     def _mesh_for(self, depths: Array) -> tuple[_Mesh, Any]:
         """The cheapest that holds these and the stations, and its sampler at the stations."""
@@ -131,10 +127,8 @@ class MeshSum:
 
         def shape(spacing: float) -> tuple[int, ...]:
             counts = ((high - low) / spacing).astype(int) + _ORDER
-            return (
-                -(-int(counts[0]) // 8) * 8,
-                *map(int, counts[1:]),
-            )  # So that iterates share it.
+            counts[0] = 8 * math.ceil(counts[0] / 8)  # So that iterates share the mesh.
+            return tuple(counts.tolist())
 
         def cost(spacing: float) -> float:
             near = min(math.pi * (_RADIUS * spacing) ** 2 / self._steps.prod(), self._tops.size)
@@ -185,10 +179,8 @@ class MeshSum:
         mesh, sampler = self._mesh_for(z)
         slopes = mesh.sampler(np.array([z, *self._centres[::-1]]), slope=True)
         kernels = _core.Rectangle(), _core.SmoothedRectangle(mesh.radius)
-        rows, blocks = (
-            [np.zeros(0, int)],
-            [sparse_rows(np.zeros((0, 1)), np.zeros((0, 1), np.int32), x.size)],
-        )
+        rows = [np.zeros(0, int)]  # There may be no near cells at all.
+        blocks = [sparse_rows(np.zeros((0, 1)), np.zeros((0, 1), np.int32), x.size)]
         for stations, chosen, values in self._near(z, weights, mesh.radius, *kernels):
             rows.append(stations)
             blocks.append(sparse_rows(values, chosen.astype(np.int32), x.size))
@@ -229,10 +221,8 @@ class MeshSum:
                 continue
             row, col = homes[:, stations, None] + offsets[:, None]
             valid = (row >= 0) & (row < sizes[0]) & (col >= 0) & (col < sizes[1])
-            cells, targets = (
-                np.where(valid, row * sizes[1] + col, 0),
-                self._targets[:, stations].copy(),
-            )
+            cells = np.where(valid, row * sizes[1] + col, 0)
+            targets = self._targets[:, stations].copy()
             values = exact.assemble_chosen(targets, sources, weights, cells)
             values -= smooth.assemble_chosen(targets, sources, weights, cells)
             yield stations, cells, values * valid

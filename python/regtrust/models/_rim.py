@@ -17,6 +17,14 @@ from regtrust.models._sheet_sums import Lines
 _POINTS = 24  # Per axis; with a margin of a sixteenth of the survey this gives 1e-5.
 
 
+def outer_ring(rows: Array, cols: Array) -> tuple[Array, Array]:
+    """Of a grid with these edges: the outer cells' outlines, and the inner cell next to each."""
+    shape = (rows.size - 3, cols.size - 3)
+    row, col = np.nonzero(np.pad(np.zeros(shape, bool), 1, constant_values=True))
+    outlines = np.array([cols[col], cols[col + 1], rows[row], rows[row + 1]])
+    return outlines, np.ravel_multi_index((row - 1, col - 1), shape, mode="clip")
+
+
 class Rim:
     @staticmethod
     def margin(used: Array) -> Array:
@@ -24,7 +32,7 @@ class Rim:
         return np.maximum(6, (used[1] - used[0]) // 16 + 1)
 
     def __init__(self, lines: Lines, used: Array, reach: float) -> None:
-        self.shape = shape = (lines[0][1].size, lines[1][1].size)
+        self.shape = (lines[0][1].size, lines[1][1].size)
         self.cell = min(abs(axis.step) for axis, _ in lines)
         self.window = tuple(slice(first, last + 1) for first, last in used.T)
         self.weights, points, limits = [], [], []
@@ -37,10 +45,7 @@ class Rim:
             limits.append(np.r_[edges[0] - reach, edges, edges[-1] + reach])
         self.north, self.east = (grid.ravel() for grid in np.meshgrid(*points, indexing="ij"))
 
-        ring = np.pad(np.zeros(shape, bool), 1, constant_values=True)
-        (row, col), (rows, cols) = np.nonzero(ring), limits
-        self.outlines = np.array([cols[col], cols[col + 1], rows[row], rows[row + 1]])
-        self.cells = np.ravel_multi_index((row - 1, col - 1), shape, mode="clip")
+        self.outlines, self.cells = outer_ring(*limits)
 
     def _targets(self, heights: Array) -> Array:
         count = heights.size

@@ -29,6 +29,8 @@ def padded_size(cells: int) -> int:
 
 
 class Sums:
+    """The sum of one or two of the core's convolutions."""
+
     def __init__(self, parts: list[Any]) -> None:
         self._parts = parts
 
@@ -53,7 +55,8 @@ def _sums(kind: Any, lines: Lines, spectra: list[Array]) -> Sums:
     But those reach only near cells, so they are convolved apart, as if the cells were even.
     """
     shape = [cells.size for _, cells in lines]
-    padded, resampling = list(map(padded_size, shape)), [a.resampling(b) for a, b in lines]
+    padded = [padded_size(n) for n in shape]
+    resampling = [axis.resampling(cells) for axis, cells in lines]
     if not any(resampling):
         return Sums([kind(shape, padded, spectra, resampling)])
     rows, columns = (
@@ -63,7 +66,10 @@ def _sums(kind: Any, lines: Lines, spectra: list[Array]) -> Sums:
     long = np.outer(rows, columns)
     parts = ((long, resampling), (1 - long, [None, None]))
     return Sums(
-        [kind(shape, padded, [own * a[: own.shape[1]] for own in spectra], b) for a, b in parts]
+        [
+            kind(shape, padded, [own * share[: own.shape[1]] for own in spectra], bands)
+            for share, bands in parts
+        ]
     )
 
 

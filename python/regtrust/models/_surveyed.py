@@ -16,10 +16,8 @@ class Surveyed:
 
     def __init__(self, model: Any, whitened: Callable[[Array], Array], known: Any) -> None:
         self._model, self.whitened, self._known = model, whitened, known
-        self.solve_defaults = {
-            **getattr(model, "solve_defaults", {}),
-            **{"x0": model.x0, "bounds": model.bounds},
-        }
+        defaults = getattr(model, "solve_defaults", {})
+        self.solve_defaults = {**defaults, "x0": model.x0, "bounds": model.bounds}
 
     def __call__(self, x: Array) -> Array:
         return np.concatenate([self.whitened(self._model(x)), self._known @ x.ravel()])
