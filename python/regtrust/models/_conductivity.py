@@ -52,6 +52,13 @@ class Conductivity(Model):
         If there is no coil, a name is incomplete or not understood, the depths are not positive and
         increasing, or `reading` is unknown.
 
+    References
+    ----------
+    K. Key, *1D inversion of multicomponent, multifrequency marine CSEM data: Methodology and
+    synthetic studies for resolving thin resistive layers*, Geophysics 74(2), F9–F20 (2009),
+    doi:10.1190/1.3058434. The Hankel transforms use its 401-point filter, from libdlf: copyright
+    2009 Kerry Key, under CC BY 4.0 (https://creativecommons.org/licenses/by/4.0/).
+
     Examples
     --------
     >>> import regtrust
