@@ -43,10 +43,8 @@ def test_default_neighbours_have_no_point_between_them():
 def test_a_laplacian_and_its_factor(cut):
     random, (_, pairs) = np.random.default_rng(0), scattered(150, 2, cut)
     weights, x = 10 ** random.uniform(-2, 2, len(pairs)), random.normal(size=150)
-    found, matrix = (
-        _core.Laplacian(150, pairs, weights, 0.01),
-        graphs.laplacian(150, pairs, weights, 0.01),
-    )
+    found = _core.Laplacian(150, pairs, weights, 0.01)
+    matrix = graphs.laplacian(150, pairs, weights, 0.01)
     assert relative(found.apply(x), matrix @ x) < 1e-14
     assert relative(covariance_of(found.factor()), np.linalg.inv(matrix)) < 1e-10
 
@@ -97,16 +95,15 @@ def test_the_approximate_factor(dimensions):
 @pytest.mark.parametrize(("dimensions", "cut"), [(2, False), (2, True), (3, False)])
 def test_the_hierarchy_and_its_relaxation(dimensions, cut):
     points, pairs = scattered(200, dimensions, cut)
-    found, (W, scales, order) = (
-        _core.hierarchy(points, pairs, 0.2),
-        graphs.hierarchy(points, pairs, 0.2),
-    )
+    found = _core.hierarchy(points, pairs, 0.2)
+    W, scales, order = graphs.hierarchy(points, pairs, 0.2)
     np.testing.assert_allclose(found.variances, scales, rtol=1e-4)
     assert relative(weights_of(found), W) < 1e-4 and np.isinf(scales).sum() >= 1 + cut
 
     random, B = np.random.default_rng(2), graphs.basis(W := weights_of(found))
     u, probes = random.normal(size=(2, 200)), random.normal(size=(5, 200))
-    assert relative(found.synthesize(u), u @ B.T) < 1e-10 > relative(found.analyze(u), u @ B)
+    assert relative(found.synthesize(u), u @ B.T) < 1e-10
+    assert relative(found.analyze(u), u @ B) < 1e-10
     precisions = 1e-4 / np.minimum(scales, 1) ** 4
     expected = graphs.relaxation(W, order, precisions, probes) @ u[0]
     assert relative(_core.Relaxation(found, precisions, probes).solve(u[0]), expected) < 1e-9

@@ -1,17 +1,14 @@
-"""Instruction sets, threads, forks, signals and imports."""
+"""Instruction sets, threads, forks, signals, copies and imports."""
 
 import os
 import subprocess
 import sys
-import tracemalloc
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from helpers import python
 from regtrust import _core
-from regtrust.subproblem import cholesky_newton, truncated_cg
 
 THREADED = """
 import numpy as np, os, regtrust
@@ -23,7 +20,7 @@ work = lambda: regtrust.subproblem.cholesky_newton(J, J[:, 0], 0.1).step.sum().h
 @pytest.mark.parametrize("build", _core.available)
 def test_each_build_passes_the_kernel_tests(build):
     assert python("from regtrust import _core; print(_core.build)", REGTRUST_ISA=build) == build
-    names = ("kernels", "subproblems", "evidence", "transforms")
+    names = ("kernels", "algebra", "subproblems", "evidence", "transforms", "graphs")
     files = [Path(__file__).with_name(f"test_{name}.py") for name in names]
     files.append(Path(__file__).parents[1] / "models" / "test_line_models.py")
     done = subprocess.run(
@@ -80,15 +77,34 @@ except KeyboardInterrupt:
     assert python(code) == "interrupted"
 
 
-@pytest.mark.parametrize("solver", [cholesky_newton, truncated_cg])
+def copies_made(call):
+    """The growth of a new process's peak memory across a call, in units of its 64 MB matrix A."""
+    # tracemalloc is blind to C++, and getrusage would start from the peak of this process.
+    code = f"""
+import numpy as np, pathlib
+from regtrust import _core
+from regtrust.subproblem import cholesky_newton, truncated_cg
+status = pathlib.Path("/proc/self/status")
+peak = lambda: 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+A = np.random.default_rng(0).normal(size=(20_000, 400))
+C, F, strided, r = A, A.reshape(400, -1).T, A[::-1], np.ones(len(A))
+before = peak()
+{call}
+print((peak() - before) / A.nbytes)"""
+    return float(python(code, OMP_NUM_THREADS="1"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory in /proc")
+@pytest.mark.parametrize("solver", ["cholesky_newton", "truncated_cg"])
 @pytest.mark.parametrize("order", "CF")
 def test_contiguous_input_is_not_copied(solver, order):
-    J = np.array(np.random.default_rng(0).normal(size=(2000, 100)), order=order)
-    tracemalloc.start()
-    solver(J, np.ones(2000), 0.01)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < J.nbytes / 10
+    assert copies_made(f"{solver}({order}, r, 0.01)") < 0.1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory in /proc")
+@pytest.mark.parametrize("call", ["truncated_cg(strided, r, 0.01)", "_core.row_basis(A, 2.0)"])
+def test_a_copy_in_numpy_or_in_cpp_would_be_seen(call):
+    assert copies_made(call) > 0.9
 
 
 def test_import_loads_only_numpy():

@@ -1,3 +1,5 @@
+"""The trust-region steps: their theorems, their twins, and any scale or form of J."""
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -97,11 +99,9 @@ def test_degenerate_problems_and_extreme_radii(solver):
 )
 def test_any_form_of_matrix(solver, form):
     random = np.random.default_rng(3)
-    J, r, options = (
-        random.normal(size=(20, 12)),
-        random.normal(size=20),
-        {"rtol": 1e-10} if solver is cholesky_newton else {},
-    )
+    J = random.normal(size=(20, 12))
+    r = random.normal(size=20)
+    options = {"rtol": 1e-10} if solver is cholesky_newton else {}
     assert (
         relative(solver(form(J), r, 0.3, **options).step, solver(J, r, 0.3, **options).step) < 1e-8
     )

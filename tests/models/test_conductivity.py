@@ -29,15 +29,11 @@ def test_uniform_ground_matches_the_closed_forms():
 def test_agrees_with_empymod(mode, ab):
     empymod, random = pytest.importorskip("empymod"), np.random.default_rng(ab)
     for _ in range(25):
-        spacing, frequency, height = (
-            10 ** random.uniform(-0.7, 1),
-            10 ** random.uniform(3, 4.7),
-            random.choice([0, 0.1, 1]),
-        )
-        interfaces, sigma = (
-            np.cumsum(10 ** random.uniform(-1.5, 0.3, 5)),
-            10 ** random.uniform(0, 2.7, 6),
-        )
+        spacing = 10 ** random.uniform(-0.7, 1)
+        frequency = 10 ** random.uniform(3, 4.7)
+        height = random.choice([0, 0.1, 1])
+        interfaces = np.cumsum(10 ** random.uniform(-1.5, 0.3, 5))
+        sigma = 10 ** random.uniform(0, 2.7, 6)
         setup = {
             "src": [0, 0, -height],
             "rec": [spacing, 0, -height],
@@ -71,12 +67,11 @@ def test_agrees_with_empymod(mode, ab):
 
 @pytest.mark.parametrize("reading", ["lin", "halfspace"])
 def test_jacobian_and_pickle(reading):
-    model, x = (
-        Conductivity([*COILS, "HCP1f30000h0"], [0.2, 0.9, 3], reading=reading),
-        np.array([60, 5, 200, 30.0]),
-    )
+    model = Conductivity([*COILS, "HCP1f30000h0"], [0.2, 0.9, 3], reading=reading)
+    x = np.array([60, 5, 200, 30.0])
     assert regtrust.check_jacobian(model, x, rtol=1e-5)
-    assert (pickle.loads(pickle.dumps(model))(x) == model(x)).all()
+    # At a new point, since the pickle holds the last response.
+    assert (pickle.loads(pickle.dumps(model))(x / 2) == model(x / 2)).all()
 
 
 def test_halfspace_reading_of_uniform_ground_is_its_conductivity():

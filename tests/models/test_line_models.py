@@ -75,11 +75,9 @@ def test_fredholm_with_any_kernel(form, rule):
         )
         kernel = LowLevelCallable(function, ctypes.cast(ctypes.pointer(one), ctypes.c_void_p))
     t, s = np.linspace(0, 1, 30), np.linspace(0, 1, 20) ** 2
-    model, expected, x = (
-        Fredholm(kernel, t, s, rule=rule),
-        Gravimetry(t, s, 0.2, rule=rule),
-        -0.1 * np.sin(3 * s),
-    )
+    model = Fredholm(kernel, t, s, rule=rule)
+    expected = Gravimetry(t, s, 0.2, rule=rule)
+    x = -0.1 * np.sin(3 * s)
     assert (
         relative(model(x), expected(x)) < 1e-13
         and relative(model.jacobian(x), expected.jacobian(x)) < 1e-7
@@ -144,15 +142,11 @@ def test_profile_with_varying_density(density):
 @pytest.mark.parametrize("density", [-300, compacting])
 def test_fast_profile_matches_the_direct_sum(rough, edges, density):
     random = np.random.default_rng(0)
-    stations, cells, heights = (
-        3e4 * random.random(800),
-        np.sort(3e4 * random.random(600)),
-        rough * random.random(800),
-    )
-    x, model = (
-        np.maximum(2000 * np.sin(cells / 3e3), 0),
-        GravityProfile(stations, cells, density, height=heights, edges=edges),
-    )
+    stations = 3e4 * random.random(800)
+    cells = np.sort(3e4 * random.random(600))
+    heights = rough * random.random(800)
+    x = np.maximum(2000 * np.sin(cells / 3e3), 0)
+    model = GravityProfile(stations, cells, density, height=heights, edges=edges)
     direct = GravityProfile(stations[:100], cells, density, height=heights[:100], edges=edges)
     assert relative(model(x)[:100], direct(x)) < 1e-8
     assert_fast_jacobian(model, x, 1e-10)

@@ -1,4 +1,7 @@
-"""Minimize ‖r + Jp‖ over ‖p‖ ≤ radius. Each returns the step, alpha, and the iterations."""
+"""The linear problems that the core solves.
+
+Those with a radius minimize ‖r + Jp‖ over ‖p‖ ≤ radius, and return p, alpha and the iterations.
+"""
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, solve_triangular
