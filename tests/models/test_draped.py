@@ -54,7 +54,8 @@ def test_the_fast_sum_and_its_products_at_scattered_stations(edges, density):
 
 def test_a_mesh_is_kept_while_another_thread_replaces_it(monkeypatch):
     model, other = (Fast(EAST, NORTH, -400, ground=GROUND, elevation=GROUND) for _ in range(2))
-    expected, _ = model(DEPTH), other(30 * DEPTH)
+    expected = model(DEPTH)
+    other.linearize(30 * DEPTH)
     # Whatever it stores, it reads back the mesh for another depth.
     theirs = property(lambda _, last=other._mesh_sum._last: last, lambda *_: None)
     monkeypatch.setattr(MeshSum, "_last", theirs, raising=False)

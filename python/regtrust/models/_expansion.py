@@ -64,6 +64,8 @@ class Expansion:
         self.heights = np.exp(_chebyshev.nodes(_term_count(*span), *span)) - clearance
         self.height_weights = _chebyshev.lagrange(self.heights.size, *span, logs)
 
+        # A forward run needs no rough sums, but they take a tenth of the time of the spectra, which
+        # would otherwise have to be made again, or kept in memory.
         spectra = self._spectra()
         self.rough, self.exact = Rough(lines, spectra), exact_sums(lines, spectra)
 
