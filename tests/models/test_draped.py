@@ -3,8 +3,8 @@ import pytest
 
 from helpers import relative
 from reference import kernels
+from regtrust.models import _mesh_sum
 from regtrust.models._draped import DrapedGrid, DrapedProfile
-from regtrust.models._mesh_sum import MeshSum
 
 EAST, NORTH = 100.0 * np.arange(34), 120.0 * np.arange(26)
 E, N = np.meshgrid(EAST, NORTH)
@@ -14,6 +14,13 @@ DEPTH = 300 * np.exp(-((E - 1600) ** 2 + (N - 1500) ** 2) / 900**2)
 
 class Fast(DrapedGrid):
     _direct_prisms = 0
+
+
+@pytest.fixture(params=["cheapest", "finest"])
+def mesh(request, monkeypatch):
+    """On so small a map, the cheapest mesh is so coarse that every cell counts as near."""
+    if request.param == "finest":
+        monkeypatch.setattr(_mesh_sum, "_NODE_COST", 0)
 
 
 def test_a_profile_against_its_twin():
@@ -26,7 +33,7 @@ def test_a_profile_against_its_twin():
 
 
 @pytest.mark.parametrize(("kind", "error"), [(DrapedGrid, 1e-9), (Fast, 1e-4)])
-def test_a_map_against_its_twin(kind, error):
+def test_a_map_against_its_twin(kind, error, mesh):
     e, n, ground, depth = (own.ravel() for own in (E, N, GROUND, DEPTH))
     top, outline = ground[:, None] + 0.5 - ground, (e - 50, e + 50, n - 60, n + 60)
     bottom, top = (
@@ -39,7 +46,7 @@ def test_a_map_against_its_twin(kind, error):
 
 @pytest.mark.parametrize("edges", ["finite", "extend"])
 @pytest.mark.parametrize("density", [-400, lambda z: z / 3 - 500])
-def test_the_fast_sum_and_its_products_at_scattered_stations(edges, density):
+def test_the_fast_sum_and_its_products_at_scattered_stations(edges, density, mesh):
     random = np.random.default_rng(0)
     x, y = random.uniform(0, 3000, (2, 200))
     level = GROUND[(y / 120).round().astype(int), (x / 100).round().astype(int)]
@@ -55,8 +62,8 @@ def test_the_fast_sum_and_its_products_at_scattered_stations(edges, density):
 def test_a_mesh_is_kept_while_another_thread_replaces_it(monkeypatch):
     model, other = (Fast(EAST, NORTH, -400, ground=GROUND, elevation=GROUND) for _ in range(2))
     expected = model(DEPTH)
-    other.linearize(30 * DEPTH)
+    other.linearize(300 * DEPTH)
     # Whatever it stores, it reads back the mesh for another depth.
     theirs = property(lambda _, last=other._mesh_sum._last: last, lambda *_: None)
-    monkeypatch.setattr(MeshSum, "_last", theirs, raising=False)
+    monkeypatch.setattr(_mesh_sum.MeshSum, "_last", theirs, raising=False)
     assert (model(DEPTH) == expected).all()
