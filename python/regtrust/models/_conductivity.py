@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust._base.arrays import Array, choice, require, to_array
+from regtrust._base.lazy import lazy
 from regtrust.models import _coils
 from regtrust.models._base import Model
 from regtrust.models._meter import READINGS, Meter
@@ -52,6 +52,13 @@ class Conductivity(Model):
         If there is no coil, a name is incomplete or not understood, the depths are not positive and
         increasing, or `reading` is unknown.
 
+    References
+    ----------
+    K. Key, *1D inversion of multicomponent, multifrequency marine CSEM data: Methodology and
+    synthetic studies for resolving thin resistive layers*, Geophysics 74(2), F9–F20 (2009),
+    doi:10.1190/1.3058434. The Hankel transforms use its 401-point filter, from libdlf: copyright
+    2009 Kerry Key, under CC BY 4.0 (https://creativecommons.org/licenses/by/4.0/).
+
     Examples
     --------
     >>> import regtrust
@@ -86,11 +93,11 @@ class Conductivity(Model):
         """Defaults for `solve`: `log` is true, and `x0` is the uniform ground that fits best."""
         return {"log": True, "x0": getattr(self, "x0", self._uniform_ground)}
 
-    @cached_property
+    @lazy
     def _meter(self) -> Meter:
         return Meter(self._coils, self._reading, self._thicknesses.min(initial=math.inf))
 
-    @cached_property
+    @lazy
     def _uniform_response(self) -> list[float]:
         return (self(np.full(self._shape, _TYPICAL)) / _TYPICAL).tolist()
 
@@ -138,13 +145,12 @@ class Conductivity(Model):
         """One pass gives both, and a solver asks for both at each x."""
         x, last = self._flat(x), self._last
         if last is None or last[0] != x.tobytes():
-            self._last = last = (
-                x.tobytes(),
-                self._meter.earth.respond(x, self._thicknesses, False),
-            )
+            response = self._meter.earth.respond(x, self._thicknesses, False)
+            self._last = last = x.tobytes(), response
         return last[1]
 
     def _uniform_ground(self, data: Array) -> Array:
+        """The least-squares fit to the positive readings, taken as linear in conductivity."""
         response, overlap, square = self._uniform_response, 0.0, 0.0
         if data.size == len(response):
             for reading, own in zip(data.real.ravel().tolist(), response, strict=True):
@@ -159,7 +165,6 @@ def _checked(name: Any) -> _coils.Coil:
     if coil is None or not (coil.spacing > 0 and coil.frequency > 0 and coil.height >= 0):
         raise ValueError(
             "coils must be named like 'HCP1.48f10000h1' (HCP, VCP or PRP; spacing, hertz, "
-            "height), "
-            f"not {name!r}"
+            f"height), not {name!r}"
         )
     return coil

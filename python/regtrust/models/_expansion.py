@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array
+from regtrust._base.lazy import lazy
 from regtrust.models import _chebyshev
 from regtrust.models._columns import Columns
 from regtrust.models._sheet_sums import Lines, Rough, exact_sums, padded_size
@@ -44,16 +44,13 @@ def _term_count(low: float, high: float) -> int:
 
 
 class Expansion:
+    """For depths within `limits`, as `depth_range` gives them, and stations at `heights`."""
+
     def __init__(
-        self,
-        lines: Lines,
-        heights: Array,
-        limits: tuple[float, float],
-        columns: Columns,
+        self, lines: Lines, heights: Array, limits: tuple[float, float], columns: Columns
     ) -> None:
-        self.shape, self.steps = zip(
-            *((own.size, abs(axis.step)) for axis, own in lines), strict=True
-        )
+        self.shape = [cells.size for _, cells in lines]
+        self.steps = [abs(axis.step) for axis, _ in lines]
         self.limits, self.columns, self.half_cell = limits, columns, min(self.steps) / 2
         self.shift = heights.min() + self.half_cell
         count = _term_count(*limits)
@@ -67,6 +64,8 @@ class Expansion:
         self.heights = np.exp(_chebyshev.nodes(_term_count(*span), *span)) - clearance
         self.height_weights = _chebyshev.lagrange(self.heights.size, *span, logs)
 
+        # A forward run needs no rough sums, but they take a tenth of the time of the spectra, which
+        # would otherwise have to be made again, or kept in memory.
         spectra = self._spectra()
         self.rough, self.exact = Rough(lines, spectra), exact_sums(lines, spectra)
 
@@ -110,7 +109,7 @@ class Expansion:
         places /= self.grid[1] - self.grid[0]
         return places
 
-    @cached_property
+    @lazy
     def _sheet_tables(self) -> list[Array]:
         """Of the exact terms, and of the rough ones."""
         ends, middles = (self.basis[:, k::_SHEET_STRIDE] for k in (0, _SHEET_STRIDE // 2))
@@ -118,7 +117,7 @@ class Expansion:
         table = np.stack([ends[:, :-1], np.diff(ends) - bends, bends], axis=-1)
         return [table, np.tensordot(self.rough.mixing, table, 1)]
 
-    @cached_property
+    @lazy
     def _column_table(self) -> Array:
         depths = self._depth(self.grid)
         slopes = self.basis * self.columns.density(np.maximum(depths, 0)) * (depths + self.shift)

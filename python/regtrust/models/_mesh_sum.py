@@ -10,15 +10,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regtrust import _core
 from regtrust._base.arrays import Array, check_dense_fits
+from regtrust._base.lazy import lazy
 from regtrust._base.operators import Operator, sparse_rows
 from regtrust.models._columns import Columns
+from regtrust.models._rim import outer_ring
 
 _ORDER = 6
 _RADIUS = 6.0  # In the mesh's spacings. With that order it gives 5e-5 of the anomaly.
@@ -46,12 +47,8 @@ class _Mesh:
     def __init__(self, corner: Array, shape: tuple[int, ...], spacing: float, cell: Array) -> None:
         from scipy import fft
 
-        self.corner, self.shape, self.spacing, self.radius = (
-            corner,
-            shape,
-            spacing,
-            _RADIUS * spacing,
-        )
+        self.corner, self.shape, self.spacing = corner, shape, spacing
+        self.radius = _RADIUS * spacing
         self.padded = [2 * fft.next_fast_len(n + _GUARD // 2, real=True) for n in shape]
         self.workers = _core.thread_count()
         down, north, east = (spacing * np.arange(n // 2 + 1) for n in self.padded)
@@ -72,11 +69,10 @@ class _Mesh:
         homes, steps = places.astype(np.int32), np.arange(_ORDER, dtype=np.int32)
         weights, nodes = np.ones((places.shape[1], 1)), np.zeros((places.shape[1], 1), np.int32)
         for axis, (place, home) in enumerate(zip(places, homes, strict=True)):
-            own = (
-                _splines(place - home, True) / self.spacing
-                if slope and not axis
-                else _splines(place - home)
-            )
+            if slope and axis == 0:
+                own = _splines(place - home, slope=True) / self.spacing
+            else:
+                own = _splines(place - home)
             weights = (weights[:, :, None] * own[:, None]).reshape(len(own), -1)
             nodes = (nodes * self.shape[axis] + home[:, None])[:, :, None] + steps
             nodes = nodes.reshape(len(own), -1)
@@ -113,15 +109,15 @@ class MeshSum:
 
     def _beyond(self, reach: float) -> tuple[Array, Array]:
         """The outlines of the long prisms that extend the outer cells, and those cells."""
-        ring = np.pad(np.zeros(self._shape, bool), 1, constant_values=bool(reach))
-        row, col = np.nonzero(ring)
-        check_dense_fits(self._targets.shape[1], row.size)
+        if not reach:
+            return np.zeros((4, 0)), np.zeros(0, int)
         cols, rows = (
             np.r_[axis[0] - reach, axis - step / 2, axis[-1] + step / 2, axis[-1] + reach]
             for axis, step in zip(self._axes, self._steps, strict=True)
         )
-        cells = np.ravel_multi_index((row - 1, col - 1), self._shape, mode="clip")
-        return np.array([cols[col], cols[col + 1], rows[row], rows[row + 1]]), cells
+        outlines, cells = outer_ring(rows, cols)
+        check_dense_fits(self._targets.shape[1], cells.size)
+        return outlines, cells
 
     def _mesh_for(self, depths: Array) -> tuple[_Mesh, Any]:
         """The cheapest that holds these and the stations, and its sampler at the stations."""
@@ -131,10 +127,8 @@ class MeshSum:
 
         def shape(spacing: float) -> tuple[int, ...]:
             counts = ((high - low) / spacing).astype(int) + _ORDER
-            return (
-                -(-int(counts[0]) // 8) * 8,
-                *map(int, counts[1:]),
-            )  # So that iterates share it.
+            counts[0] = 8 * math.ceil(counts[0] / 8)  # So that iterates share the mesh.
+            return tuple(counts.tolist())
 
         def cost(spacing: float) -> float:
             near = min(math.pi * (_RADIUS * spacing) ** 2 / self._steps.prod(), self._tops.size)
@@ -142,17 +136,13 @@ class MeshSum:
             return self._targets.shape[1] * near + _NODE_COST * nodes
 
         spacing = min(_FINEST * self._steps.max() * 1.3 ** np.arange(40), key=cost)
-        last = self._last and self._last[0]
-        if not (
-            last
-            and (last.spacing, last.shape) == (spacing, shape(spacing))
-            and (last.corner == low).all()
-        ):
-            self._last = None  # Frees the old one first.
+        # Another thread may replace the last one at any time, so it is read only once.
+        found, wanted = self._last, (spacing, shape(spacing), low.tolist())
+        if found is None or (found[0].spacing, found[0].shape, found[0].corner.tolist()) != wanted:
+            self._last = found = None  # Frees the old one first.
             mesh = _Mesh(low, shape(spacing), spacing, self._steps)
-            self._last = mesh, mesh.sampler(self._stations)
-        assert self._last is not None
-        return self._last
+            self._last = found = mesh, mesh.sampler(self._stations)
+        return found
 
     def _field(self, depths: Array, weights: Array) -> Array:
         """Of prisms' ends at these rows of depths."""
@@ -168,7 +158,7 @@ class MeshSum:
         field += _core.Prism().integrate(self._targets, sources, weights[:, cells].ravel())
         return field + sampler @ mesh.convolve(masses)
 
-    @cached_property
+    @lazy
     def _top(self) -> Array:
         """The reference level's part, for a constant density."""
         depths = self._tops[None] + self._columns.reference
@@ -189,10 +179,8 @@ class MeshSum:
         mesh, sampler = self._mesh_for(z)
         slopes = mesh.sampler(np.array([z, *self._centres[::-1]]), slope=True)
         kernels = _core.Rectangle(), _core.SmoothedRectangle(mesh.radius)
-        rows, blocks = (
-            [np.zeros(0, int)],
-            [sparse_rows(np.zeros((0, 1)), np.zeros((0, 1), np.int32), x.size)],
-        )
+        rows = [np.zeros(0, int)]  # There may be no near cells at all.
+        blocks = [sparse_rows(np.zeros((0, 1)), np.zeros((0, 1), np.int32), x.size)]
         for stations, chosen, values in self._near(z, weights, mesh.radius, *kernels):
             rows.append(stations)
             blocks.append(sparse_rows(values, chosen.astype(np.int32), x.size))
@@ -233,10 +221,8 @@ class MeshSum:
                 continue
             row, col = homes[:, stations, None] + offsets[:, None]
             valid = (row >= 0) & (row < sizes[0]) & (col >= 0) & (col < sizes[1])
-            cells, targets = (
-                np.where(valid, row * sizes[1] + col, 0),
-                self._targets[:, stations].copy(),
-            )
+            cells = np.where(valid, row * sizes[1] + col, 0)
+            targets = self._targets[:, stations].copy()
             values = exact.assemble_chosen(targets, sources, weights, cells)
             values -= smooth.assemble_chosen(targets, sources, weights, cells)
             yield stations, cells, values * valid
