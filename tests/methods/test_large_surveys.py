@@ -25,12 +25,12 @@ def test_a_gap_in_a_large_map_does_not_pass_for_a_grain(turned):
     assert error < 1.5 and iterations < 700
 
 
-def _rough(lengths, side=100):
-    """A Matérn field of order 2, which does not vanish at the edges."""
-    k = 2 * np.pi * np.fft.fftfreq(2 * side, 1 / side)
-    spectrum = 1 / (1 + np.add.outer((lengths[0] * k) ** 2, (lengths[1] * k) ** 2))
-    white = np.random.default_rng(3).normal(size=spectrum.shape)
-    field = np.fft.ifft2(spectrum * np.fft.fft2(white)).real[:side, :side]
+def _rough(lengths, side=100, order=2, seed=3):
+    """A Matérn field, which does not vanish at the edges."""
+    k = np.ix_(*[2 * np.pi * np.fft.fftfreq(2 * side, 1 / side)] * len(lengths))
+    spectrum = (1 + sum((a * b) ** 2 for a, b in zip(lengths, k, strict=True))) ** (-order / 2)
+    white = np.random.default_rng(seed).normal(size=spectrum.shape)
+    field = np.fft.ifftn(spectrum * np.fft.fftn(white)).real[(slice(side),) * len(lengths)]
     return 200 * (field - field.mean()) / field.std()
 
 
@@ -56,3 +56,22 @@ def test_a_failed_step_at_the_right_misfit_does_not_leave_a_gap_unfilled(seed):
     weights = 1.0 * (abs(s - 25) > 5)
     result = regtrust.solve(model, data, 0 * s + 500, norm="smooth", weights=weights)
     assert result.success and rms(result.x - truth) < 15
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_edges_of_a_deep_map_do_not_pass_for_roughness(seed):
+    axis, relief = 100.0 * np.arange(80), 1.5 * _rough((0.1, 0.1), 80, 3.5, seed)
+    model = regtrust.models.GravityGrid(axis, axis, -400, reference_depth=2500)
+    data = model(2500 + relief) + 0.05 * np.random.default_rng(1).normal(size=relief.shape)
+    result = regtrust.solve(model, data)
+    assert result.success and result.nfev < 12
+    assert rms(result.x - 2500 - relief) < 0.35 * rms(relief)
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_nor_does_a_gap_in_a_rough_profile(seed):
+    cells, relief = 8.0 * np.arange(5000), 0.75 * _rough((0.03,), 5000, seed=seed)
+    model = regtrust.models.GravityProfile(cells, cells, -400)
+    data = model(600 + relief) + 0.05 * np.random.default_rng(1).normal(size=5000)
+    result = regtrust.solve(model, data, weights=1.0 * (abs(cells - 13e3) > 3e3), sigma=0.05)
+    assert result.success and rms(result.x - 600 - relief) < 0.4 * rms(relief)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from regtrust._base.arrays import Array
 from regtrust._base.operators import scale
 from regtrust._core import Spectrum
-from regtrust._posterior import evidence
+from regtrust._posterior import evidence, rivals
 from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
 from regtrust._posterior.compression import dominant
 from regtrust._posterior.equations import Effort
@@ -39,6 +40,10 @@ def noise_level(misfit: float, size: int, freedom: float, excess: float = 0.0) -
     return math.sqrt(max((misfit**2 - excess) / max(size - freedom, 1), misfit**2 / size))
 
 
+def _rows_for(freedom: float) -> int:
+    return int(_ROWS_PER_FREEDOM * freedom) + _SPARE_ROWS
+
+
 class State(NamedTuple):
     posteriors: Posteriors
     u: Array  # The modes of the last iterate.
@@ -63,6 +68,7 @@ class Posteriors:
         # What the constraints add to the squared misfit counts as noise.
         self._excess = self._assumed = 0.0  # As last measured, and as in the last choice.
         self._effects: Array | None = None
+        self._exact_freedom: float | None = None  # By `_exactly`, if tried; 0 if that failed.
         self.counts_excess = True
 
     def coordinates(self, point: Point) -> Array:
@@ -82,7 +88,7 @@ class Posteriors:
             elif not (
                 (self._warm.effort.exhausted or self._is_doubtful(choice)) and self._falls_back()
             ):
-                return self._sharpened(choice, search) or self._confirmed(choice, search)
+                return self._checked(choice, search)
         return None
 
     def _arrive(self, point: Point, u: Array) -> None:
@@ -93,35 +99,33 @@ class Posteriors:
         self._assumed = self._excess * self.counts_excess
         self._measured = not problem.constrained
 
-    def _sharpened(self, choice: Choice, search: evidence.Search) -> Choice | None:
-        """With little freedom the surrogate cannot tell like priors apart, but few rows can."""
-        at, rank = self._at, int(_ROWS_PER_FREEDOM * choice.fit.freedom) + _SPARE_ROWS
-        near = self._warm and self._warm.waited and not self._guessed
-        if not near or rank > min(CHEAP_RANK, self._affordable):
-            return None
-        start = self.prior.start
+    def _checked(self, choice: Choice, search: evidence.Search) -> Choice:
+        """The surrogate's choice, checked on a few rows if those can hold the fit, or by solves."""
+        assert self._warm
+        doubted = rivals.doubted(choice, search, partial(self._choose, self.posterior))
+        most, known = min(CHEAP_RANK, self._affordable), self._exact_freedom
+        rank = _rows_for(known or choice.fit.freedom)
+        # With little freedom the surrogate cannot tell like priors apart, even near the solution.
+        wanted = self._warm.waited and not self._guessed and rank <= most
+        if known or (known is None and doubted[1:] and _rows_for(self._warm.freedom) <= most):
+            wanted, rank = True, min(rank, most) if known else most
+        if wanted and (found := self._exactly(rank, search)):
+            self._guessed = False
+            return found
+        choice = rivals.likeliest(self.posterior, doubted, search)
+        self._guessed = choice.fit.variance <= self.posterior.least_variance
+        return choice
+
+    def _exactly(self, rank: int, search: evidence.Search) -> Choice | None:
+        """The choice on so many of the directions that matter most, unless it needs more."""
+        at, start = self._at, self.prior.start
         broad = Gaussian(self.prior, start, self.prior.factors((start,), self._effects)[0])
         reduced = dominant(at.J, at.point.residual, broad, rank)
         exact = FactoredPosterior(at, reduced, self._unexplained, precise=False)
         found = self._choose(exact, search)
         holds = found.fit.alpha > found.spectrum.lowest and found.fit.freedom < rank / 2
+        self._exact_freedom = found.fit.freedom if holds else 0.0
         return found if holds else None
-
-    def _confirmed(self, choice: Choice, search: evidence.Search) -> Choice:
-        """The surrogate overrates a stretch, so it grows a rung at a time and is solved for."""
-        prior, posterior, stretch = self.prior, self.posterior, self.prior.stretch
-        if stretch(choice.gaussian.key) > (most := stretch(search.key) + 1):
-            choice = self._choose(posterior, search._replace(most_stretch=most))
-        if not (rungs := stretch(choice.gaussian.key)) or search.lead == math.inf:
-            return choice
-        pair = (self._choose(posterior, search._replace(most_stretch=rungs - 1)), choice)
-        keys = tuple(own.gaussian.key for own in pair)
-        charges = prior.charges(keys) - [search.lead * (key == search.key) for key in keys]
-        choice = posterior.likeliest(
-            pair, charges, max(search.coarse_variance, search.least_variance)
-        )
-        self._guessed = choice.fit.variance <= posterior.least_variance
-        return choice
 
     def _unless_hindered(self, choice: Choice, search: evidence.Search) -> Choice:
         """The spectra ignore constraints, so a new prior must gain more than those take from it.

@@ -8,10 +8,6 @@ b = (AᵀA + I)⁻¹Aᵀz, for which a² + b² has the mean Rᵢᵢ, and a² tha
 Each band is then replaced by equal, independent modes with the same three sums. The evidence of
 those has the true slope in every band at that choice, so a choice that repeats itself is a peak of
 the true evidence. Further away it is a guess, and so has a trust region of its own.
-
-Bands are not independent where the data end. The misfit along an edge or a gap shows in every band
-that varies across it, and is counted in each, so a prior that is short along one axis seems to
-gain far more than it does. Only a solve can confirm such a stretch.
 """
 
 from __future__ import annotations

@@ -200,6 +200,13 @@ class Gaussian:
         variances, base = self.factors[self.prior.bands], self.prior.base
         return variances if base is None else variances * base
 
+    @property
+    def flatness(self) -> float:
+        """The log of the factors' geometric mean over their mean: 0 if white, less if smooth."""
+        shares = self.prior.band_sizes / self.prior.modes
+        factors = np.maximum(self.factors, np.finfo(float).tiny)
+        return float(shares @ np.log(factors / (shares @ factors)))
+
     def _weighed(self, u: Array) -> Array:
         """Over the variances, in the modes that this member has."""
         variances = self.variances

@@ -100,8 +100,7 @@ class Region:
             settled = small or (near and final and error <= tolerance) or useless
         else:
             # Where the data are blind, x may be far off at the right misfit, and only Φ shows it.
-            worth_bending = self._fall > DECISIVE * fit.variance and self._could_bend()
-            failed = not (accepted or worth_bending)
+            failed = not accepted and self._fall <= DECISIVE * fit.variance
             settled = (near and (small or failed)) or (small and here <= fit.misfit)
         # A good step that damping held back is short for that reason alone.
         held_back = accepted and self.ratio > _GOOD and self.damping > fit.alpha
@@ -124,17 +123,14 @@ class Region:
         earlier = self.misfits[: -2 * _AHEAD]
         return bool(earlier) and min(self.misfits[-2 * _AHEAD :]) > (1 - _HEADWAY) * min(earlier)
 
-    def _could_bend(self) -> bool:
-        """Whether undoing the trial's error converges, and could still save the step."""
-        error = self._trial.error
-        hope = error * (2 * self._trial.misfit + error)  # The most that it changes ‖r‖².
-        return hope > (_ACCEPTABLE - self.ratio) * self._fall and error < CONE**2 * self._unbent
-
     def adapt(self) -> None:
         """Rule 4."""
         if not self._accepted:
             self.least_weight, self._has_failed = _RETREAT * self.weight, True
-            self.correcting, self._unbent = self._could_bend(), self._trial.error
+            # To undo the error changes the squared misfit by no more than this.
+            hope = (error := self._trial.error) * (2 * self._trial.misfit + error)
+            useful = hope > (_ACCEPTABLE - self.ratio) * self._fall
+            self.correcting, self._unbent = useful and error < CONE**2 * self._unbent, error
             return
         if self.correcting:  # The step was not too long after all.
             self.least_weight = min(self.least_weight, self.weight) if self.damping else 0.0
