@@ -252,7 +252,7 @@ class _Heuristic(_Rule):
                 last = point
         return np.array(rows).reshape(-1, 4).T
 
-    def _plateau(self, run: Run) -> tuple[Array, bool]:
+    def _plateau(self, run: Run, final: bool) -> tuple[Array, bool]:
         """The curve from near its corner on, and whether x has since run away.
 
         Among few data, fitting the noise can halve the misfit again and again. The product of
@@ -261,8 +261,8 @@ class _Heuristic(_Rule):
         curve, level = self._curve(run), min(run.misfits)
         _, misfits, distances, _ = curve[:, self._PLATEAU * curve[1] <= run.misfits[0]]
         products = misfits * distances
-        # An exact fit has no plateau of its own, so the least sign of an earlier one must do.
-        growth = self._PLATEAU if self._is_through(run) else self._PATIENCE
+        # Once the run is over, no clearer sign will come.
+        growth = self._PLATEAU if final else self._PATIENCE
         away = np.flatnonzero(products > growth * np.minimum.accumulate(products))
         if away.size:
             level = misfits[products[: away[0]].argmin()]
@@ -281,7 +281,7 @@ class _Heuristic(_Rule):
         return run.point.misfit <= 1e-12 * run.misfits[0]
 
     def _decide(self, run: Run, final: bool) -> Stop | None:
-        (indices, misfits, distances, sensitivities), away = self._plateau(run)
+        (indices, misfits, distances, sensitivities), away = self._plateau(run, final)
         if not indices.size:
             return None
         settled = sensitivities[-1] > self._PATIENCE * sensitivities.min()

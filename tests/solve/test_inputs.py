@@ -270,6 +270,15 @@ def test_heuristic_rules_where_the_noise_can_be_fitted(method, rule):
     assert "fitted exactly" in exact.message
 
 
+@pytest.mark.parametrize("rule", [stopping.QuasiOptimality(), stopping.LCurve()])
+def test_heuristic_rules_in_a_run_that_stalls_deep_in_the_noise(rule):
+    s = np.linspace(0, 1, 200)
+    A, truth = np.minimum.outer(s, s) * (1 - np.maximum.outer(s, s)) / 20, 5 + np.sin(6 * np.pi * s)
+    data = A @ truth + 0.01 * np.std(A @ truth) * np.random.default_rng(1).normal(size=200)
+    given = {"jac": lambda x: A, "stop": rule, "method": "regularizing-tr"}
+    assert rms(regtrust.solve(A.dot, data, 0 * s, **given).x - truth) < 0.4 * rms(truth)
+
+
 @every_method
 @pytest.mark.parametrize("size", [0.1, 1, 1e4])
 @pytest.mark.parametrize("sigma", [0.005, None])
