@@ -274,3 +274,12 @@ def test_a_slightly_low_sigma_lets_no_published_method_run_wild(seed):
     model, jac, data, truth = saturated(seed)
     result = regtrust.solve(model, data, 0 * truth, jac=jac, sigma=0.0028, method="trust-region")
     assert rms(result.x - truth) < 3 * rms(truth)  # Unwatched, it passes 1e8.
+
+
+def test_a_right_sigma_that_needs_nearly_every_parameter():
+    random = np.random.default_rng(0)
+    U, V = (np.linalg.qr(random.normal(size=(300, 300)))[0] for _ in range(2))
+    A, truth = U * np.geomspace(1, 1e-3, 300) @ V, random.normal(size=300)
+    data = A @ truth + 1e-5 * random.normal(size=300)
+    result = regtrust.solve(A.dot, data, 0 * truth, jac=lambda x: A, sigma=1e-5, norm="l2")
+    assert result.success and rms(result.x - truth) < 0.01

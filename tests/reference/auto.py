@@ -176,7 +176,10 @@ def auto(F, jac, y, x0, sigma=None):
             # Rule 5.
             misfit = norm(found if accepted else r)
             near = abs(misfit**2 - fit.misfit**2) <= fit.variance * np.sqrt(2 * m)
-            failed = not accepted and fall <= 10.83 * fit.variance
+            useful = (norm(found) + error) ** 2 - found @ found > (0.1 - ratio) * fall
+            bends = useful and error < unbent / 4
+            long = fall - moved**2 > 10.83 * fit.variance
+            failed = not (accepted or (long and (bends or not damping)))
             settled = near and (failed or moved <= tolerance)
             settled = settled or (moved <= tolerance and misfit <= fit.misfit)
             if accepted and not damping:
@@ -190,8 +193,7 @@ def auto(F, jac, y, x0, sigma=None):
             # Rule 4.
             weight = (fit.alpha + damping) / largest
             if not accepted:
-                useful = (norm(found) + error) ** 2 - found @ found > (0.1 - ratio) * fall
-                bend, unbent = bend if useful and error < unbent / 4 else None, error
+                bend, unbent = bend if bends else None, error
                 least_weight, resisted = 8 * weight, True
         if corrected is not None:
             least_weight = min(least_weight, weight) if damping else 0.0

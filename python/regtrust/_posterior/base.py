@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -110,6 +110,14 @@ class Evaluation(NamedTuple):
     freedoms: Array  # Of each band.
 
 
+class Attempt(NamedTuple):
+    """The minimizer without constraints, under a choice that may not be taken."""
+
+    u: Array
+    variance: float  # The likeliest, which is the objective over the number of data.
+    log_determinant: float
+
+
 class Posterior:
     """No caller asks which kind it is."""
 
@@ -126,8 +134,8 @@ class Posterior:
         """The core's `choose`, among the members that are the rows of factors."""
         return _core.choose(list(map(self.spectrum, factors)), *rules)
 
-    def likeliest(self, choices: Sequence[Choice], charges: Array, least_variance: float) -> Choice:
-        """Of a few, judged more exactly than by their spectra, where those are not exact."""
+    def attempt(self, choice: Choice) -> Attempt:
+        """Solves for a choice that was made on spectra that are not exact."""
         raise NotImplementedError
 
     def evaluate(self, variance: float) -> Evaluation:

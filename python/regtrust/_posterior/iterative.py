@@ -14,6 +14,7 @@ from regtrust._base.lazy import lazy
 from regtrust._base.operators import rough
 from regtrust._core import Spectrum
 from regtrust._posterior.base import (
+    Attempt,
     Choice,
     Evaluation,
     Iterate,
@@ -190,23 +191,15 @@ class IterativePosterior(Posterior):
     def spectrum(self, factors: Array) -> Spectrum:
         return self._surrogate.spectrum(factors, self._warm.reach)
 
-    def likeliest(self, choices: Sequence[Choice], charges: Array, least_variance: float) -> Choice:
-        """By their objectives as solved for, and only their determinants from the surrogate."""
-        at, warm, m, guess = self._at, self._warm, self._at.problem.m, self._guess()
-        scores, minimizers = charges.copy(), []
-        for k, (gaussian, _, fit, *_) in enumerate(choices):
-            precisions = _inverted(gaussian.variances, fit.alpha)
-            gradient = self._gradient + precisions * at.u
-            error = _EARLY_SUM_ERROR * max(fit.freedom, 1) * fit.variance
-            found = self._equations(precisions).attempt(gradient, guess, error)
-            minimizers.append(u := at.u + found.u)
-            objective = norm(self._residual + found.image) ** 2 + precisions @ u**2
-            objective += self._unexplained
-            variance = max(objective / m, self.least_variance, least_variance)
-            scores[k] += m * math.log(variance) + objective / variance
-            scores[k] += self._surrogate.log_determinant(gaussian.factors, fit.alpha)
-        warm.minimizer = minimizers[best := int(scores.argmin())]
-        return choices[best]
+    def attempt(self, choice: Choice) -> Attempt:
+        at, gaussian, fit = self._at, choice.gaussian, choice.fit
+        precisions = _inverted(gaussian.variances, fit.alpha)
+        error = _EARLY_SUM_ERROR * max(fit.freedom, 1) * fit.variance
+        gradient = self._gradient + precisions * at.u
+        found = self._equations(precisions).attempt(gradient, self._guess(), error)
+        u, misfit2 = at.u + found.u, norm(self._residual + found.image) ** 2 + self._unexplained
+        determinant = self._surrogate.log_determinant(gaussian.factors, fit.alpha)
+        return Attempt(u, float(misfit2 + precisions @ u**2) / at.problem.m, determinant)
 
     def _diagonal_spectrum(self, gaussian: Gaussian, alpha: float) -> Spectrum:
         """With the diagonal for JᵀJ, and the full step's change to the data as its residual."""

@@ -19,7 +19,7 @@ from regtrust._posterior.compression import dominant
 from regtrust._posterior.equations import Effort
 from regtrust._posterior.factored import FactoredPosterior, Factoring
 from regtrust._posterior.iterative import IterativePosterior, WarmStart
-from regtrust._priors.base import Gaussian, Prior
+from regtrust._priors.base import DECISIVE, Gaussian, Prior
 from regtrust._problem.noise import Noise, is_concentrated
 from regtrust._problem.problem import Point, Problem
 
@@ -109,23 +109,42 @@ class Posteriors:
         wanted = self._warm.waited and not self._guessed and rank <= most
         if known or (known is None and doubted[1:] and _rows_for(self._warm.freedom) <= most):
             wanted, rank = True, min(rank, most) if known else most
-        if wanted and (found := self._exactly(rank, search)):
-            self._guessed = False
+        if wanted and (found := self._exactly(rank, search, doubted[0])):
+            self._guessed = not self._exact_freedom
             return found
-        choice = rivals.likeliest(self.posterior, doubted, search)
+        choice = doubted[0]
+        if doubted[1:]:
+            attempts, floor = (
+                list(map(self.posterior.attempt, doubted)),
+                self.posterior.least_variance,
+            )
+            best = rivals.scores(doubted, attempts, search, self.problem.m, floor).argmin()
+            choice, self._warm.minimizer = doubted[best], attempts[best].u
         self._guessed = choice.fit.variance <= self.posterior.least_variance
         return choice
 
-    def _exactly(self, rank: int, search: evidence.Search) -> Choice | None:
-        """The choice on so many of the directions that matter most, unless it needs more."""
+    def _exactly(self, rank: int, search: evidence.Search, rival: Choice) -> Choice | None:
+        """The choice on so many of the directions that matter most, unless it needs more.
+
+        Those are smooth, so detail beyond them passes for noise unless the `rival` explains it.
+        """
         at, start = self._at, self.prior.start
         broad = Gaussian(self.prior, start, self.prior.factors((start,), self._effects)[0])
         reduced = dominant(at.J, at.point.residual, broad, rank)
         exact = FactoredPosterior(at, reduced, self._unexplained, precise=False)
         found = self._choose(exact, search)
-        holds = found.fit.alpha > found.spectrum.lowest and found.fit.freedom < rank / 2
-        self._exact_freedom = found.fit.freedom if holds else 0.0
-        return found if holds else None
+        self._exact_freedom, freedom = 0.0, found.fit.freedom
+        if not found.fit.alpha > found.spectrum.lowest:
+            return None
+        if freedom >= rank / 2:  # It is only a guess, but the better one if it sees further.
+            return found if freedom > rival.fit.freedom else None
+        if rival.fit.freedom >= rank / 2:
+            ratio = found.estimated.variance / self.posterior.attempt(rival).variance
+            # Fitting noise alone gains about one for each parameter.
+            if self.problem.m * math.log(ratio) > rival.fit.freedom + DECISIVE:
+                return None
+        self._exact_freedom = freedom
+        return found
 
     def _unless_hindered(self, choice: Choice, search: evidence.Search) -> Choice:
         """The spectra ignore constraints, so a new prior must gain more than those take from it.
@@ -248,6 +267,9 @@ class Posteriors:
         """Whether a given sigma may be within reach after all, too far off for the surrogate."""
         if not (self._warm and self._warm.waited and 0 < self.noise.ceiling < choice.fit.misfit):
             return False
+        limit = evidence.most_freedom(self.problem.m, self.problem.x0.size)
+        if choice.estimated.freedom + 1 > limit:  # The estimate of the noise could go no lower.
+            return True
         left = self.posterior.residual(choice.gaussian.factors, choice.fit.alpha)
         return min(self._at.J.shape) <= _QUICK_RANK and is_concentrated(left)
 

@@ -10,7 +10,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from regtrust._posterior.base import Choice, Posterior
+import numpy as np
+
+from regtrust._base.arrays import Array
+from regtrust._posterior.base import Attempt, Choice
 from regtrust._posterior.evidence import Search
 
 
@@ -34,12 +37,14 @@ def doubted(choice: Choice, search: Search, choose: Callable[[Search], Choice]) 
     return found
 
 
-def likeliest(posterior: Posterior, choices: list[Choice], search: Search) -> Choice:
-    """By solving for each. The prior in use keeps its lead."""
-    if len(choices) == 1:
-        return choices[0]
+def scores(
+    choices: list[Choice], attempts: list[Attempt], search: Search, size: int, floor: float
+) -> Array:
+    """−2 log likelihood, at a variance no lower than `floor`. The prior in use keeps its lead."""
     keys = tuple(own.gaussian.key for own in choices)
+    _, variances, determinants = zip(*attempts, strict=True)
+    held = np.maximum(variances, max(floor, search.coarse_variance, search.least_variance))
     charges = choices[0].gaussian.prior.charges(keys) - [
         search.lead * (k == search.key) for k in keys
     ]
-    return posterior.likeliest(choices, charges, max(search.coarse_variance, search.least_variance))
+    return size * (np.log(held) + variances / held) + determinants + charges

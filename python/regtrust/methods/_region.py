@@ -99,8 +99,10 @@ class Region:
             useless = moved >= self._last_full and (near or SETTLED * moved <= tolerance)
             settled = small or (near and final and error <= tolerance) or useless
         else:
-            # Where the data are blind, x may be far off at the right misfit, and only Φ shows it.
-            failed = not accepted and self._fall <= DECISIVE * fit.variance
+            # At the right misfit x may still be far off where the data are blind. A step that is
+            # long in the prior's norm is therefore bent, or shortened once; more would only creep.
+            long = self._fall - moved * moved > DECISIVE * fit.variance
+            failed = not (accepted or (long and (self._could_bend() or not self.damping)))
             settled = (near and (small or failed)) or (small and here <= fit.misfit)
         # A good step that damping held back is short for that reason alone.
         held_back = accepted and self.ratio > _GOOD and self.damping > fit.alpha
@@ -123,14 +125,17 @@ class Region:
         earlier = self.misfits[: -2 * _AHEAD]
         return bool(earlier) and min(self.misfits[-2 * _AHEAD :]) > (1 - _HEADWAY) * min(earlier)
 
+    def _could_bend(self) -> bool:
+        """Whether undoing the trial's error converges, and could still save the step."""
+        error = self._trial.error
+        hope = error * (2 * self._trial.misfit + error)  # The most that it changes ‖r‖².
+        return hope > (_ACCEPTABLE - self.ratio) * self._fall and error < CONE**2 * self._unbent
+
     def adapt(self) -> None:
         """Rule 4."""
         if not self._accepted:
             self.least_weight, self._has_failed = _RETREAT * self.weight, True
-            # To undo the error changes the squared misfit by no more than this.
-            hope = (error := self._trial.error) * (2 * self._trial.misfit + error)
-            useful = hope > (_ACCEPTABLE - self.ratio) * self._fall
-            self.correcting, self._unbent = useful and error < CONE**2 * self._unbent, error
+            self.correcting, self._unbent = self._could_bend(), self._trial.error
             return
         if self.correcting:  # The step was not too long after all.
             self.least_weight = min(self.least_weight, self.weight) if self.damping else 0.0
