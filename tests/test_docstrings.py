@@ -10,9 +10,10 @@ import re
 import textwrap
 
 import pytest
-from numpydoc.docscrape import NumpyDocString
 
 import regtrust
+
+NumpyDocString = pytest.importorskip("numpydoc.docscrape").NumpyDocString
 
 # Only `invert_gravity` and `invert_emi` construct these, from private objects.
 ONLY_RETURNED = (regtrust.surveys.GravityInversion, regtrust.surveys.EmiInversion)

@@ -102,9 +102,11 @@ def first_arrivals(seed: int) -> Trial:
     a, b = np.nonzero((gaps > 0) & (gaps < 2.5))
     sources, receivers = np.flatnonzero(across == 0), np.flatnonzero(across == shape[1] - 1)
 
+    links = (a.astype(np.int32), b.astype(np.int32))  # As older SciPy's graphs need.
+
     def paths(x: Array) -> tuple[Array, Array]:
         slowness = np.exp(x.ravel())
-        graph = sp.csr_array((gaps[a, b] * (slowness[a] + slowness[b]) / 2, (a, b)))
+        graph = sp.csr_array((gaps[a, b] * (slowness[a] + slowness[b]) / 2, links))
         return dijkstra(graph, indices=sources, return_predecessors=True)
 
     def jac(x: Array) -> Array:

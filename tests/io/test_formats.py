@@ -228,11 +228,20 @@ def test_a_netcdf_file_that_is_cut_short_is_refused(tmp_path, form, unlimited):
             read(path)
 
 
-def surfer_binary(path, driver):
+def surfer_7():
+    """Packed here, since some versions of GDAL fail to write it."""
+    blank, ranges = 1.70141e38, (np.nanmin(ANOMALY), np.nanmax(ANOMALY))
+    grid = (*ANOMALY.shape, EAST[0], NORTH[0], 500, 400, *ranges, 0, blank)
+    values = np.nan_to_num(ANOMALY, nan=blank).astype("<f8").tobytes()
+    fields = (b"DSRB", 4, 1, b"GRID", 72, *grid, b"DATA", len(values))
+    return struct.pack("<4s2i4s3i8d4si", *fields) + values
+
+
+def surfer_6(path):
     with rasterio.open(geotiff(path.with_suffix(".tif"), crs=None)) as source:
         from rasterio.shutil import copy
 
-        copy(source, path, driver=driver)
+        copy(source, path, driver="GSBG")
     return path.read_bytes()
 
 
@@ -242,8 +251,8 @@ FILES = {
     "oasis": lambda _: oasis(),
     "compressed oasis": lambda _: oasis(compressed=True),
     "geotiff": lambda path: geotiff(path).read_bytes(),
-    "surfer 6": lambda path: surfer_binary(path, "GSBG"),
-    "surfer 7": lambda path: surfer_binary(path, "GS7BG"),
+    "surfer 6": surfer_6,
+    "surfer 7": lambda _: surfer_7(),
 }
 
 

@@ -18,8 +18,7 @@ def written_in(name, blur, factor=1, bits=64):
 
 @pytest.fixture
 def double():
-    import jax
-
+    jax = pytest.importorskip("jax")
     before = jax.config.jax_enable_x64
     yield lambda on=True: jax.config.update("jax_enable_x64", on)
     jax.config.update("jax_enable_x64", before)

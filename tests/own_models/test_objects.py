@@ -5,11 +5,12 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import regtrust
 from helpers import METHODS, Blur, relative
 from regtrust.models import Gravimetry, GravityProfile
+
+xr = pytest.importorskip("xarray")
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,5 +1,6 @@
 """A worker that is killed costs only time, and none outlives its parent."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -75,9 +76,12 @@ def survey(folder, count):
 
 def busy_workers(process):
     while process.poll() is None:
-        workers = psutil.Process(process.pid).children()
-        if len(workers) == 2 and all(own.cpu_times().user > 0.1 for own in workers):
-            return workers
+        # From Python 3.14 they are the children of a fork server, beside a resource tracker.
+        with contextlib.suppress(psutil.Error):
+            family = psutil.Process(process.pid).children(recursive=True)
+            workers = [own for own in family if not own.children() and own.cpu_times().user > 0.1]
+            if len(workers) == 2:
+                return workers
         time.sleep(0.01)
     pytest.fail("the survey ended before its workers were seen")
 

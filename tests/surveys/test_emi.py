@@ -140,6 +140,8 @@ def test_an_interrupted_run_keeps_what_it_finished(tmp_path, stop):
 )
 def test_real_surveys_run_from_file_to_picture(shared, cli, tmp_path, flags, count):
     name, *rest = flags.split()
+    if name.endswith(".dat"):  # It has longitudes.
+        pytest.importorskip("pyproj")
     status, output, errors = cli(
         "emi", shared / "emi" / name, *rest, "--json", "--plot", tmp_path / "a.png"
     )

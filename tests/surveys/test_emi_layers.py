@@ -174,6 +174,8 @@ def test_more_unknowns_than_readings_is_a_warning():
     ],
 )
 def test_bad_flags_are_named(cli, tmp_path, monkeypatch, flags, words):
+    if ".tif" in flags:
+        pytest.importorskip("rasterio")
     monkeypatch.chdir(tmp_path)
     LINE[:9].to_csv("in.csv", index=False)
     status, _, errors = cli("emi", "in.csv", *flags.split())

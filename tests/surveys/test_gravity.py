@@ -177,6 +177,8 @@ def test_a_failed_fit_exits_1_and_is_still_written(cli, tmp_path):
     ],
 )
 def test_bad_input_exits_2_with_one_line(cli, tmp_path, monkeypatch, arguments, words):
+    if ".tif" in arguments:
+        pytest.importorskip("rasterio")
     monkeypatch.chdir(tmp_path)
     for name, table in (("in", profile()), ("two", profile()[:2]), ("km", profile() / [1000, 1])):
         table.to_csv(f"{name}.csv", index=False)

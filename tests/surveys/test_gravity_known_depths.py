@@ -126,6 +126,7 @@ def test_bern_at_drillings_left_out(shared):
 
 
 def test_the_moho_at_depths_left_out(shared):
+    pytest.importorskip("pyproj")
     assert real.moho(shared / "gravity")[0] < 6000
 
 

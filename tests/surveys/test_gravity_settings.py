@@ -92,6 +92,7 @@ def test_a_body_that_runs_off_is_named_and_a_margin_holds_it():
 
 
 def test_a_wide_map_in_degrees():
+    pytest.importorskip("pyproj")
     lon, lat = np.meshgrid(np.arange(20.0, 32), np.arange(-5.0, 5))
     depth = 3e4 + 6e3 * np.exp(-((lon - 26) ** 2 + lat**2) / 6)
     anomaly = GravityGrid(111e3 * lon[0], 111e3 * lat[:, 0], -400, reference_depth=3e4)(depth)

@@ -158,4 +158,4 @@ def write_figure(path: PathLike, figure: Any) -> None:
     # Not every image library checks its writes either.
     figure.savefig(memory := io.BytesIO(), format=suffix(path)[1:], dpi=130)
     with replacing(path) as temporary:
-        temporary.write_bytes(memory.getbuffer())
+        temporary.write_bytes(memory.getvalue())

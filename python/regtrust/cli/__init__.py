@@ -56,5 +56,6 @@ def _print(text: str) -> None:
             raise OSError(f"cannot write the summary ({error.strerror})") from error
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"regtrust: warning: {message}", file=sys.stderr)
+def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    if not issubclass(category, DeprecationWarning):  # Those are between libraries.
+        print(f"regtrust: warning: {message}", file=sys.stderr)
