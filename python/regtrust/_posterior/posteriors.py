@@ -87,8 +87,8 @@ class Posteriors:
                     return self._unless_hindered(choice, search)
             elif not (
                 (self._warm.effort.exhausted or self._is_doubtful(choice)) and self._falls_back()
-            ):
-                return self._checked(choice, search)
+            ) and (checked := self._checked(choice, search)):
+                return checked
         return None
 
     def _arrive(self, point: Point, u: Array) -> None:
@@ -99,8 +99,11 @@ class Posteriors:
         self._assumed = self._excess * self.counts_excess
         self._measured = not problem.constrained
 
-    def _checked(self, choice: Choice, search: evidence.Search) -> Choice:
-        """The surrogate's choice, checked on a few rows if those can hold the fit, or by solves."""
+    def _checked(self, choice: Choice, search: evidence.Search) -> Choice | None:
+        """The surrogate's choice, checked on a few rows if those can hold the fit, or by solves.
+
+        None if the solves overrule it and factoring, which is quick, is to settle that.
+        """
         assert self._warm
         doubted = rivals.doubted(choice, search, partial(self._choose, self.posterior))
         most, known = min(CHEAP_RANK, self._affordable), self._exact_freedom
@@ -119,6 +122,8 @@ class Posteriors:
                 self.posterior.least_variance,
             )
             best = rivals.scores(doubted, attempts, search, self.problem.m, floor).argmin()
+            if best and min(self._at.J.shape) <= _QUICK_RANK and self._falls_back():
+                return None
             choice, self._warm.minimizer = doubted[best], attempts[best].u
         self._guessed = choice.fit.variance <= self.posterior.least_variance
         return choice
