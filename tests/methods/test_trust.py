@@ -283,3 +283,18 @@ def test_a_right_sigma_that_needs_nearly_every_parameter():
     data = A @ truth + 1e-5 * random.normal(size=300)
     result = regtrust.solve(A.dot, data, 0 * truth, jac=lambda x: A, sigma=1e-5, norm="l2")
     assert result.success and rms(result.x - truth) < 0.01
+
+
+@pytest.mark.parametrize("sigma", [None, 1e-3])
+def test_ripples_far_beyond_a_large_picture_s_other_detail(sigma):
+    s = (np.arange(52) + 0.5) / 52
+    K = np.exp(-(((s[:, None] - s) / 0.035) ** 2)) / 3.2
+    A, hill = (
+        sp.csr_array(sp.kron(*[sp.csr_array(K * (K > 1e-9))] * 2)),
+        np.exp(-11 * (s - 0.5) ** 2),
+    )
+    truth = np.outer(hill, hill) + 0.15 * np.sin(24 * np.pi * s)
+    data = A @ truth.ravel() + 1e-3 * np.random.default_rng(0).normal(size=truth.size)
+    result = regtrust.solve(lambda x: A @ x.ravel(), data, 0 * truth, jac=lambda x: A, sigma=sigma)
+    assert result.success and result.sigma == pytest.approx(1e-3, rel=0.2)
+    assert rms(result.x - truth) < 0.1 * rms(truth)

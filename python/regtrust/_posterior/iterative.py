@@ -62,6 +62,7 @@ class WarmStart:
     responses: tuple[Any, ...] = (None, None)
     further: Sequence[Array] = ()  # Responses to more signs on the data than the first.
     far: bool = False  # Whether the last choice pressed on toward the edge of its reach.
+    looks_far: bool = True  # Until a choice beyond the reach has proved false.
     waited: bool = False  # Whether the last step was not held back by damping.
 
     def adopt(self, choice: Choice, growth: float) -> None:

@@ -31,6 +31,7 @@ _RANK_SQUARED_PER_ITERATION = 400  # Measured: where three solves cost what fact
 _MOST_ITERATIONS = 3000  # Of one solve: enough for a condition number of 1e7.
 _DRAW_ITERATIONS = 400  # A draw's error is then far below the scatter between draws.
 _ROWS_PER_FREEDOM, _SPARE_ROWS = 2.5, 20  # What so many leave out adds under 1 to any score.
+_FAR_REACH = 16.0  # In freedom: two of a surrogate's longest moves. Further, it mostly fits noise.
 _MISLEADING = 0.2  # Of the squared misfit: it puts sigma off by a tenth.
 _NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the weight.
 
@@ -88,7 +89,7 @@ class Posteriors:
             elif not (
                 (self._warm.effort.exhausted or self._is_doubtful(choice)) and self._falls_back()
             ) and (checked := self._checked(choice, search)):
-                return checked
+                return self._beyond_reach(checked, search) or checked
         return None
 
     def _arrive(self, point: Point, u: Array) -> None:
@@ -127,6 +128,31 @@ class Posteriors:
             choice, self._warm.minimizer = doubted[best], attempts[best].u
         self._guessed = choice.fit.variance <= self.posterior.least_variance
         return choice
+
+    def _beyond_reach(self, choice: Choice, search: evidence.Search) -> Choice | None:
+        """A choice with far more freedom, if a solve shows that most of the misfit is signal.
+
+        Ripples beyond a gap in the spectrum gain nothing from a little more, so climbs miss them.
+        """
+        warm = self._warm
+        if not (warm and warm.waited and warm.looks_far) or self._guessed:
+            return None
+        floor, reach = self.posterior.least_variance, warm.reach
+        warm.reach = _FAR_REACH
+        far = self._choose(
+            self.posterior, search._replace(most_stretch=self.prior.stretch(search.key))
+        )
+        warm.reach, half = reach, choice.estimated.variance / 2
+        if far.estimated.variance > half:
+            return None
+        attempts = [self.posterior.attempt(own) for own in (choice, far)]
+        scores = rivals.scores([choice, far], attempts, search, self.problem.m, 0.0)
+        if attempts[1].variance > half or scores[1] > scores[0] - DECISIVE:
+            warm.looks_far = False
+            return None
+        warm.minimizer, self._exact_freedom = attempts[1].u, 0.0
+        self._guessed = far.fit.variance <= floor
+        return far
 
     def _exactly(self, rank: int, search: evidence.Search, rival: Choice) -> Choice | None:
         """The choice on so many of the directions that matter most, unless it needs more.
