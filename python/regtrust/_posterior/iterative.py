@@ -62,6 +62,8 @@ class WarmStart:
     responses: tuple[Any, ...] = (None, None)
     further: Sequence[Array] = ()  # Responses to more signs on the data than the first.
     far: bool = False  # Whether the last choice pressed on toward the edge of its reach.
+    tried_rows: bool = False  # Whether a choice has been made exactly, on a few rows,
+    exact_freedom: float = 0.0  # and its freedom, if the last such choice held.
     looks_far: bool = True  # Until a choice beyond the reach has proved false.
     waited: bool = False  # Whether the last step was not held back by damping.
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +12,14 @@ import numpy as np
 from regtrust._base.arrays import Array
 from regtrust._base.operators import scale
 from regtrust._core import Spectrum
-from regtrust._posterior import evidence, rivals
+from regtrust._posterior import evidence
 from regtrust._posterior.base import Choice, Iterate, Posterior, Solution, Tolerance
 from regtrust._posterior.compression import dominant
 from regtrust._posterior.equations import Effort
 from regtrust._posterior.factored import FactoredPosterior, Factoring
 from regtrust._posterior.iterative import IterativePosterior, WarmStart
-from regtrust._priors.base import DECISIVE, Gaussian, Prior
+from regtrust._posterior.review import Review
+from regtrust._priors.base import Gaussian, Prior
 from regtrust._problem.noise import Noise, is_concentrated
 from regtrust._problem.problem import Point, Problem
 
@@ -30,8 +30,6 @@ _QUICK_RANK = 400  # It still takes under a second.
 _RANK_SQUARED_PER_ITERATION = 400  # Measured: where three solves cost what factoring does.
 _MOST_ITERATIONS = 3000  # Of one solve: enough for a condition number of 1e7.
 _DRAW_ITERATIONS = 400  # A draw's error is then far below the scatter between draws.
-_ROWS_PER_FREEDOM, _SPARE_ROWS = 2.5, 20  # What so many leave out adds under 1 to any score.
-_FAR_REACH = 16.0  # In freedom: two of a surrogate's longest moves. Further, it mostly fits noise.
 _MISLEADING = 0.2  # Of the squared misfit: it puts sigma off by a tenth.
 _NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the weight.
 
@@ -39,10 +37,6 @@ _NOTICEABLE = 0.02  # Of the squared misfit: a smaller change barely moves the w
 def noise_level(misfit: float, size: int, freedom: float, excess: float = 0.0) -> float:
     """The fit absorbs noise in each parameter, but not where the constraints hold it back."""
     return math.sqrt(max((misfit**2 - excess) / max(size - freedom, 1), misfit**2 / size))
-
-
-def _rows_for(freedom: float) -> int:
-    return int(_ROWS_PER_FREEDOM * freedom) + _SPARE_ROWS
 
 
 class State(NamedTuple):
@@ -69,7 +63,6 @@ class Posteriors:
         # What the constraints add to the squared misfit counts as noise.
         self._excess = self._assumed = 0.0  # As last measured, and as in the last choice.
         self._effects: Array | None = None
-        self._exact_freedom: float | None = None  # By `_exactly`, if tried; 0 if that failed.
         self.counts_excess = True
 
     def coordinates(self, point: Point) -> Array:
@@ -86,10 +79,8 @@ class Posteriors:
             if self._warm is None:
                 if self._factoring.suffices(choice):
                     return self._unless_hindered(choice, search)
-            elif not (
-                (self._warm.effort.exhausted or self._is_doubtful(choice)) and self._falls_back()
-            ) and (checked := self._checked(choice, search)):
-                return self._beyond_reach(checked, search) or checked
+            elif reviewed := self._reviewed(choice, search, self._warm):
+                return reviewed
         return None
 
     def _arrive(self, point: Point, u: Array) -> None:
@@ -100,82 +91,23 @@ class Posteriors:
         self._assumed = self._excess * self.counts_excess
         self._measured = not problem.constrained
 
-    def _checked(self, choice: Choice, search: evidence.Search) -> Choice | None:
-        """The surrogate's choice, checked on a few rows if those can hold the fit, or by solves.
-
-        None if the solves overrule it and factoring, which is quick, is to settle that.
-        """
-        assert self._warm
-        doubted = rivals.doubted(choice, search, partial(self._choose, self.posterior))
-        most, known = min(CHEAP_RANK, self._affordable), self._exact_freedom
-        rank = _rows_for(known or choice.fit.freedom)
-        # With little freedom the surrogate cannot tell like priors apart, even near the solution.
-        wanted = self._warm.waited and not self._guessed and rank <= most
-        if known or (known is None and doubted[1:] and _rows_for(self._warm.freedom) <= most):
-            wanted, rank = True, min(rank, most) if known else most
-        if wanted and (found := self._exactly(rank, search, doubted[0])):
-            self._guessed = not self._exact_freedom
-            return found
-        choice = doubted[0]
-        if doubted[1:]:
-            attempts, floor = (
-                list(map(self.posterior.attempt, doubted)),
-                self.posterior.least_variance,
-            )
-            best = rivals.scores(doubted, attempts, search, self.problem.m, floor).argmin()
-            if best and min(self._at.J.shape) <= _QUICK_RANK and self._falls_back():
-                return None
-            choice, self._warm.minimizer = doubted[best], attempts[best].u
-        self._guessed = choice.fit.variance <= self.posterior.least_variance
-        return choice
-
-    def _beyond_reach(self, choice: Choice, search: evidence.Search) -> Choice | None:
-        """A choice with far more freedom, if a solve shows that most of the misfit is signal.
-
-        Ripples beyond a gap in the spectrum gain nothing from a little more, so climbs miss them.
-        """
-        warm = self._warm
-        if not (warm and warm.waited and warm.looks_far) or self._guessed:
+    def _reviewed(self, choice: Choice, search: evidence.Search, warm: WarmStart) -> Choice | None:
+        """A surrogate's choice as it is to be taken; None if factoring has taken over."""
+        if (warm.effort.exhausted or self._is_doubtful(choice)) and self._falls_back():
             return None
-        floor, reach = self.posterior.least_variance, warm.reach
-        warm.reach = _FAR_REACH
-        far = self._choose(
-            self.posterior, search._replace(most_stretch=self.prior.stretch(search.key))
-        )
-        warm.reach, half = reach, choice.estimated.variance / 2
-        if far.estimated.variance > half:
-            return None
-        attempts = [self.posterior.attempt(own) for own in (choice, far)]
-        scores = rivals.scores([choice, far], attempts, search, self.problem.m, 0.0)
-        if attempts[1].variance > half or scores[1] > scores[0] - DECISIVE:
-            warm.looks_far = False
-            return None
-        warm.minimizer, self._exact_freedom = attempts[1].u, 0.0
-        self._guessed = far.fit.variance <= floor
-        return far
+        ways = (self._choose, self._reduced, min(CHEAP_RANK, self._affordable))
+        review = Review(self.posterior, warm, search, self.problem.m, *ways, self._guessed)
+        found = review.judge(choice, min(self._at.J.shape) <= min(_QUICK_RANK, self._affordable))
+        if found is None:
+            self._falls_back()
+        self._guessed = review.guessed
+        return found
 
-    def _exactly(self, rank: int, search: evidence.Search, rival: Choice) -> Choice | None:
-        """The choice on so many of the directions that matter most, unless it needs more.
-
-        Those are smooth, so detail beyond them passes for noise unless the `rival` explains it.
-        """
+    def _reduced(self, rank: int) -> FactoredPosterior:
         at, start = self._at, self.prior.start
         broad = Gaussian(self.prior, start, self.prior.factors((start,), self._effects)[0])
         reduced = dominant(at.J, at.point.residual, broad, rank)
-        exact = FactoredPosterior(at, reduced, self._unexplained, precise=False)
-        found = self._choose(exact, search)
-        self._exact_freedom, freedom = 0.0, found.fit.freedom
-        if not found.fit.alpha > found.spectrum.lowest:
-            return None
-        if freedom >= rank / 2:  # It is only a guess, but the better one if it sees further.
-            return found if freedom > rival.fit.freedom else None
-        if rival.fit.freedom >= rank / 2:
-            ratio = found.estimated.variance / self.posterior.attempt(rival).variance
-            # Fitting noise alone gains about one for each parameter.
-            if self.problem.m * math.log(ratio) > rival.fit.freedom + DECISIVE:
-                return None
-        self._exact_freedom = freedom
-        return found
+        return FactoredPosterior(at, reduced, self._unexplained, precise=False)
 
     def _unless_hindered(self, choice: Choice, search: evidence.Search) -> Choice:
         """The spectra ignore constraints, so a new prior must gain more than those take from it.
