@@ -104,3 +104,9 @@ def test_the_suite_is_what_it_claims():
     assert {trial.x0.ndim for trial in trials} == {1, 2, 3}
     assert min(levels) < 1e-8 and max(levels) > 0.1 and min(t.x0.size for t in trials) == 2
     assert np.mean(["bounds" in trial.options for trial in trials]) > 0.1
+
+
+@pytest.mark.parametrize("rays", [628, 704])
+def test_more_freedom_than_a_few_rows_hold(rays):
+    build = next(build for name, build, _ in families.ladders() if name == "Rays")
+    assert max(build(rays, seed).run(False).error for seed in range(4)) < 0.6

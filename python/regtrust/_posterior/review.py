@@ -95,7 +95,7 @@ class Review:
         """For an exact choice, or 0. They are dear, so they wait for the solution or a contest."""
         warm, most = self.warm, self.most_rows
         if warm.exact_freedom:
-            return min(_rows_for(warm.exact_freedom), most)
+            return _rows_for(warm.exact_freedom)
         if contested and not warm.tried_rows and _rows_for(warm.freedom) <= most:
             return most
         rows = _rows_for(choice.fit.freedom)
@@ -113,8 +113,9 @@ class Review:
         warm.tried_rows, warm.exact_freedom, freedom = True, 0.0, found.fit.freedom
         if not found.fit.alpha > found.spectrum.lowest:
             return None
-        if freedom >= rows / 2:  # It is only a guess, but the better one if it sees further.
-            self.guessed = True
+        # Too few rows favour too smooth a prior, so they then count only if they see further.
+        if freedom >= rows / 2 or _rows_for(freedom) > self.most_rows:
+            self.guessed = freedom >= rows / 2
             return found if freedom > rival.fit.freedom else None
         if rival.fit.freedom >= rows / 2:
             ratio = found.estimated.variance / self.posterior.attempt(rival).variance
